@@ -1,0 +1,31 @@
+"""What the package raises and warns with, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SimstudyError(ValueError):
+    """Bad input. The message names the cause and the way out."""
+
+
+class NotApplicable(SimstudyError):
+    """Values that are each fine but cannot be combined. In a study, only their cell is skipped."""
+
+
+class SimstudyWarning(UserWarning):
+    """Something that the user should know, but that does not stop the work."""
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """The sentence that follows "unknown name": the nearest known one, or else all of them."""
+    names = sorted(set(known))
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There is none to choose from."
+
+
+def brief(value: object, limit: int = 60) -> str:
+    """A value as a message quotes it: short, however large the value is."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= limit else text[: limit - 3] + "..."

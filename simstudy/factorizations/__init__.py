@@ -1,0 +1,1 @@
+"""Roots of a covariance, one method a file."""

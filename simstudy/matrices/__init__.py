@@ -1,0 +1,1 @@
+"""Read, check and repair a user's matrix."""

@@ -1,0 +1,1 @@
+"""The layout of the dataset; writing, loading and merging it."""

@@ -1,0 +1,1 @@
+"""Tasks, their scheduling and the back ends that run them."""

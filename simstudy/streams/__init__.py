@@ -1,0 +1,1 @@
+"""Keys, and the random numbers that are pure functions of them."""

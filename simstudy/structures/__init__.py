@@ -1,0 +1,1 @@
+"""What a covariance is, apart from how it is factored."""
