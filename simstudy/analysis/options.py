@@ -1,0 +1,199 @@
+"""The options of `summarize`, checked and combined with what the dataset itself records."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simstudy.errors import SimstudyError, brief, suggestion
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DEFAULT_LEVEL = 0.95
+
+
+def true_values(ds: "xr.Dataset", truth: object) -> "xr.Variable":
+    """The truth over some of the estimate's dimensions; NaN where it is unknown."""
+    import xarray as xr
+
+    if truth is None:
+        return _stored_truth(ds)
+    if isinstance(truth, xr.DataArray):
+        return _aligned(ds, truth)
+    if isinstance(truth, Mapping):
+        return _by_statistic(ds, truth)
+    if not _is_number(truth):
+        raise SimstudyError(
+            f"truth = {brief(truth)} is not a true value. "
+            "Give a number, a mapping from statistics to numbers, or a DataArray over the results' axes."
+        )
+    return xr.Variable((), truth)
+
+
+def recorded_level(ds: "xr.Dataset") -> "xr.Variable | None":
+    """The level that the run used, for each cell if it was swept."""
+    import xarray as xr
+
+    swept = _swept(ds, "level", DEFAULT_LEVEL)
+    # Another program's axis of this name (low and high; 1, 2 and 3) is no confidence level.
+    if swept is not None and np.all((swept.values > 0) & (swept.values < 1)):
+        return swept
+    if "level" in ds.attrs:
+        return xr.Variable((), checked_level(ds.attrs["level"], "The dataset's attribute level"))
+    return None
+
+
+def checked_level(level: Any, name: str = "level") -> float:
+    if not _is_number(level) or not 0 < level < 1:
+        raise SimstudyError(
+            f"{name} = {brief(level)} is not a confidence level: it must lie between 0 and 1. "
+            "Write 95% as 0.95."
+        )
+    return float(level)
+
+
+def null_values(ds: "xr.Dataset") -> "xr.Variable":
+    """What the test that `se` gives is against, for each cell if it was swept."""
+    import xarray as xr
+
+    swept = _swept(ds, "null_value", 0.0)
+    return xr.Variable((), _number(ds.attrs.get("null_value", 0.0), 0.0)) if swept is None else swept
+
+
+def reference_positions(ds: "xr.Dataset", reference: object) -> dict[str, int]:
+    """Where the reference lies along each axis that it names."""
+    if reference is None:
+        return {}
+    if not isinstance(reference, Mapping) or not reference:
+        raise SimstudyError(
+            f"reference = {brief(reference)} does not name an axis and a value on it. "
+            "Write it like {'method': 'CC'}."
+        )
+    axes = [str(name) for name in ds["estimate"].dims if name != "replicate"]
+    positions = {}
+    for axis, label in reference.items():
+        if axis not in axes:
+            raise SimstudyError(
+                f"reference: the results have no axis {brief(axis)}. {suggestion(axis, axes)}"
+            )
+        labels = ds[axis].values.tolist()
+        (position,) = _positions(labels, [label])
+        if position < 0:
+            shown = ", ".join(brief(known, 30) for known in labels[:20]) + (", ..." * (len(labels) > 20))
+            raise SimstudyError(f"reference: {axis} has no value {brief(label)}. Choose from: {shown}.")
+        positions[axis] = position
+    return positions
+
+
+def probabilities(quantiles: Any) -> dict[str, float]:
+    """The quantiles' probabilities, by the names of their measures."""
+    several = isinstance(quantiles, Iterable) and not isinstance(quantiles, str)
+    given = list(quantiles) if several else [] if quantiles is None else [quantiles]
+    for p in given:
+        if not _is_number(p) or not 0 < p < 1:
+            raise SimstudyError(
+                f"quantiles: {brief(p)} is not a probability strictly between 0 and 1. "
+                "Write the 80th percentile as 0.8."
+            )
+    return {f"q{p:.12g}": float(p) for p in given}
+
+
+def _stored_truth(ds: "xr.Dataset") -> "xr.Variable":
+    import xarray as xr
+
+    if "truth" not in ds.variables:
+        return xr.Variable((), np.nan)
+    return column(ds, ds["truth"].variable, "truth")
+
+
+def column(ds: "xr.Dataset", variable: "xr.Variable", name: str) -> "xr.Variable":
+    """The variable, once it is known to hold numbers that broadcast against the estimates."""
+    if variable.dtype.kind not in "fiub":
+        raise SimstudyError(f"{name} holds {variable.dtype} values, not real numbers. Convert it to float.")
+    for axis in variable.dims:
+        if axis not in ds["estimate"].dims:
+            raise SimstudyError(
+                f"{name} varies along {brief(axis)}, but the estimates do not: their dimensions are "
+                f"{', '.join(map(str, ds['estimate'].dims))}. Rename it, or select one value of it."
+            )
+    return variable
+
+
+def _by_statistic(ds: "xr.Dataset", truth: Mapping[Any, Any]) -> "xr.Variable":
+    if "statistic" not in ds.coords:
+        raise SimstudyError(
+            "truth is a mapping by statistic, but the results have no statistic axis. "
+            "Give a number, or a DataArray over the axes that they have."
+        )
+    statistic = ds["statistic"].variable
+    result = _stored_truth(ds)
+    for name, value in truth.items():
+        chosen = statistic == name
+        if not chosen.values.any():
+            known = map(str, statistic.values.flat)
+            raise SimstudyError(f"truth: there is no statistic {brief(name)}. {suggestion(name, known)}")
+        given = true_values(ds, value)
+        result = result.where(~chosen, given)  # type: ignore[no-untyped-call]
+    return result
+
+
+def _aligned(ds: "xr.Dataset", truth: "xr.DataArray") -> "xr.Variable":
+    import xarray as xr
+
+    variable = column(ds, truth.variable, "truth")
+    for axis in truth.dims:
+        if axis in truth.coords and axis in ds.coords:
+            found = np.array(_positions(truth[axis].values.tolist(), ds[axis].values.tolist()), dtype=int)
+            if found.size and found.max() < 0:
+                raise SimstudyError(
+                    f"truth has {axis} = {brief(truth[axis].values.tolist())}, and the results have "
+                    f"{brief(ds[axis].values.tolist())}: none match. Use the results' own labels."
+                )
+            known = xr.Variable((axis,), found >= 0)
+            variable = variable.isel({axis: found}).where(known)  # type: ignore[no-untyped-call]
+        elif truth.sizes[axis] != ds.sizes[axis]:
+            raise SimstudyError(
+                f"truth has {truth.sizes[axis]} values along {axis}, and the results have {ds.sizes[axis]}. "
+                "Give one for each, or label them with a coordinate."
+            )
+    return variable
+
+
+def _swept(ds: "xr.Dataset", name: str, default: float) -> "xr.Variable | None":
+    import xarray as xr
+
+    if name not in ds.coords or not set(ds[name].dims) <= set(ds["estimate"].dims) - {"replicate"}:
+        return None
+    values = [_number(label, default) for label in ds[name].values.flat]
+    return xr.Variable(ds[name].dims, np.reshape(values, ds[name].shape))
+
+
+def _number(label: Any, default: float) -> float:
+    """The number that an axis label stands for. A swept null is labelled "null", and means the default."""
+    if isinstance(label, str) and label == "null":
+        return default
+    try:
+        return float(label)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _positions(labels: list[Any], wanted: list[Any]) -> list[int]:
+    """Where each wanted label is, or -1. Failing an exact match, 0.3, "0.30" and 0.1 + 0.2 are one label."""
+
+    def key(label: Any) -> str:
+        if isinstance(label, bool) or label is None:
+            return {True: "true", False: "false", None: "null"}[label]
+        number = _number(label, math.nan)
+        return str(label) if math.isnan(number) else f"{number:.12g}"
+
+    exact = {str(label): position for position, label in enumerate(labels)}
+    close = {key(label): position for position, label in enumerate(labels)}
+    return [exact.get(str(label), close.get(key(label), -1)) for label in wanted]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

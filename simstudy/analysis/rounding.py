@@ -1,0 +1,41 @@
+"""Numbers as text, with no more digits than their Monte Carlo error supports."""
+
+import math
+
+_NOISE = 1e-12  # An error this small beside its value is floating-point rounding, not Monte Carlo error.
+
+
+def rounded(value: float, mcse: float) -> tuple[str, str]:
+    """The value and its error, both ending at the error's second significant digit.
+
+    A missing value or error is the empty string. With no error to go by, the value has four digits.
+
+    >>> rounded(0.016766, 0.004779)
+    ('0.0168', '0.0048')
+    """
+    if math.isnan(value):
+        return "", ""
+    if not math.isfinite(value) or not math.isfinite(mcse):
+        return f"{value + 0.0:.4g}", ""
+    if mcse <= _NOISE * abs(value):
+        return f"{value + 0.0:.4g}", "0"
+    # From the rounded error, since 0.0996 becomes 0.10 and ends one place earlier.
+    places = 1 - _exponent(float(f"{mcse:.1e}"))
+    if -5 <= places <= 7:
+        return _fixed(value, places), _fixed(mcse, places)
+    value = float(f"{value:.{places}f}") if places > 0 else round(value / 10.0**-places) * 10.0**-places
+    return f"{value:.{max(0, _exponent(value) + places)}e}" if value else "0", f"{mcse:.1e}"
+
+
+def with_error(value: float, mcse: float) -> str:
+    """Such as "0.0168 (0.0048)"."""
+    text, error = rounded(value, mcse)
+    return f"{text} ({error})" if error else text
+
+
+def _exponent(number: float) -> int:
+    return int(f"{number:.14e}".partition("e")[2])
+
+
+def _fixed(number: float, places: int) -> str:
+    return f"{round(number, places) + 0.0:.{max(places, 0)}f}"  # Adding 0.0 turns -0.0 into 0.0.
