@@ -2,13 +2,13 @@
 
 import math
 
-_NOISE = 1e-12  # An error this small beside its value is floating-point rounding, not Monte Carlo error.
+_NOISE = 1e-14  # An error this small beside its value is floating-point rounding, not Monte Carlo error.
 
 
 def rounded(value: float, mcse: float) -> tuple[str, str]:
     """The value and its error, both ending at the error's second significant digit.
 
-    A missing value or error is the empty string. With no error to go by, the value has four digits.
+    A missing value or error is the empty string. The value then has four digits; an exact one, six.
 
     >>> rounded(0.016766, 0.004779)
     ('0.0168', '0.0048')
@@ -18,7 +18,7 @@ def rounded(value: float, mcse: float) -> tuple[str, str]:
     if not math.isfinite(value) or not math.isfinite(mcse):
         return f"{value + 0.0:.4g}", ""
     if mcse <= _NOISE * abs(value):
-        return f"{value + 0.0:.4g}", "0"
+        return f"{value + 0.0:.6g}", "0"
     # From the rounded error, since 0.0996 becomes 0.10 and ends one place earlier.
     places = 1 - _exponent(float(f"{mcse:.1e}"))
     if -5 <= places <= 7:

@@ -3,8 +3,10 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
 
+Columns: TypeAlias = dict[str, list[str]]
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _FIGURE = re.compile(rf"(?:{_NUMBER}|-?inf)(?: \({_NUMBER}\))?")
 # Besides control characters: what reverses the direction of text, or breaks the line.
@@ -76,6 +78,10 @@ def table_lines(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> list[s
     return [(" " * GAP).join(line).rstrip() for line in lines]
 
 
+def plain_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> str:
+    return "\n".join([*([terminal_text(title)] if title else []), *table_lines(headers, rows), ""])
+
+
 def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> str:
     table = [headers, *rows]
     right = _figure_columns(table)
@@ -95,6 +101,44 @@ def latex_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: st
     begin = rf"\begin{{tabular}}{{{''.join('lr'[flush] for flush in right)}}}"
     comment = [f"% {latex_text(title)}"] if title else []
     return "\n".join([*comment, begin, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def wrapped(parts: Iterable[str], width: int) -> list[str]:
+    """Harmless lines of parts joined by commas, broken only between parts."""
+    lines: list[str] = []
+    for part in map(terminal_text, parts):
+        if lines and text_width(f"{lines[-1]}, {part}") <= width:
+            lines[-1] += f", {part}"
+        else:
+            lines.append(part)
+    return lines
+
+
+def panels(labels: Columns, figures: Columns, width: int) -> Iterator[tuple[list[str], Columns]]:
+    """Tables that fit the width: figures wrap onto further ones, and crowded labels become headings."""
+    widths = {
+        name: GAP + max(text_width(terminal_text(text)) for text in (name, *column))
+        for name, column in (labels | figures).items()
+    }
+
+    def span(*names: str) -> int:
+        return sum(widths[name] for name in names) - GAP
+
+    kept, headings = list(labels), []
+    while len(set(kept) - {"n"}) > 1 and span(*kept, *figures) > width and span(*kept) > width // 2:
+        headings.append(kept.pop(kept.index("statistic") if "statistic" in kept else 0))
+    groups: list[list[str]] = [[]]
+    for name in figures:
+        if groups[-1] and span(*kept, *groups[-1], name) > width:
+            groups.append([])
+        groups[-1].append(name)
+    sections: dict[tuple[str, ...], list[int]] = {}
+    for row in range(len(next(iter(labels.values()), []))):
+        sections.setdefault(tuple(f"{name} = {labels[name][row]}" for name in headings), []).append(row)
+    columns = labels | figures
+    for heading, members in sections.items():
+        for group in groups:
+            yield list(heading), {name: [columns[name][row] for row in members] for name in (*kept, *group)}
 
 
 def encodable(text: str) -> str:
