@@ -14,8 +14,8 @@ from simstudy.matrices.workbook import read_sheet
 # Terminal colours, and characters of no width that come along when text is copied.
 INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-# A code fence, a ruled line, or the line below the header of a Markdown table.
-RULE = re.compile(r"```\w*|[-=_─+]{5,}|(?=.*-:? ?\| ?:?-)[-:| ]+")
+# Bare separators, a code fence, a ruled line, or the line below the header of a Markdown table.
+RULE = re.compile(r"[,;\s]*|```\w*|[-=_─+]{5,}|(?=.*-:? ?\| ?:?-)[-:| ]+")
 
 
 @dataclass(frozen=True)

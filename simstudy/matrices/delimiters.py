@@ -13,7 +13,7 @@ NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "s
 DECLARATION = re.compile(r'\s*"?sep=([^\w"])"?[,;\t ]*', re.IGNORECASE)
 WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 # Numbers that stayed together, as they do when a line is split at the wrong character.
-RUN_TOGETHER = re.compile(r"(?=.*\d\**[,;|\s]+[-−–+.,]*\d)[-−–—+.,;|*\s\deE]+")
+RUN_TOGETHER = re.compile(r'(?=.*[\d*"–—-][,;|\s]+[^\s*])(?=.*\d)[-−–—+.,;|*"\s\deE]+')
 SAMPLE_LINES, SAMPLE_WIDTH = 60, 400
 
 
