@@ -1,1 +1,90 @@
-"""Simulation studies on correlated data."""
+"""Simulation studies on correlated data. Only the names in `__all__` are public.
+
+Each is imported when first used, so that `simstudy --help` waits for neither NumPy nor xarray.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from simstudy.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from simstudy.analysis.summary import summarize
+    from simstudy.errors import SimstudyError, SimstudyWarning
+    from simstudy.factorizations.diagnostics import describe
+    from simstudy.factorizations.storage import load_factor
+    from simstudy.factorizations.table import factorize
+    from simstudy.matrices.nearest import nearest_correlation
+    from simstudy.matrices.read import read_matrix
+    from simstudy.results.load import load
+    from simstudy.runner.replay import replay
+    from simstudy.runner.run import run
+    from simstudy.sampling.draw import sample
+    from simstudy.statistics.estimate import Estimate, batched
+    from simstudy.structures.ar1 import AR1
+    from simstudy.structures.arma import ARMA
+    from simstudy.structures.clustered import Clustered
+    from simstudy.structures.dense import Dense
+    from simstudy.structures.exchangeable import Exchangeable
+    from simstudy.structures.factor_model import FactorModel
+    from simstudy.structures.toeplitz import Toeplitz
+
+_HOMES = {
+    "AR1": "structures.ar1",
+    "ARMA": "structures.arma",
+    "Clustered": "structures.clustered",
+    "Dense": "structures.dense",
+    "Estimate": "statistics.estimate",
+    "Exchangeable": "structures.exchangeable",
+    "FactorModel": "structures.factor_model",
+    "SimstudyError": "errors",
+    "SimstudyWarning": "errors",
+    "Toeplitz": "structures.toeplitz",
+    "batched": "statistics.estimate",
+    "describe": "factorizations.diagnostics",
+    "factorize": "factorizations.table",
+    "load": "results.load",
+    "load_factor": "factorizations.storage",
+    "nearest_correlation": "matrices.nearest",
+    "read_matrix": "matrices.read",
+    "replay": "runner.replay",
+    "run": "runner.run",
+    "sample": "sampling.draw",
+    "summarize": "analysis.summary",
+}
+
+__all__ = [
+    "AR1",
+    "ARMA",
+    "Clustered",
+    "Dense",
+    "Estimate",
+    "Exchangeable",
+    "FactorModel",
+    "SimstudyError",
+    "SimstudyWarning",
+    "Toeplitz",
+    "batched",
+    "describe",
+    "factorize",
+    "load",
+    "load_factor",
+    "nearest_correlation",
+    "read_matrix",
+    "replay",
+    "run",
+    "sample",
+    "summarize",
+]
+
+if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
+        value = globals()[name] = getattr(importlib.import_module(f"simstudy.{_HOMES[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,80 @@
+"""Checks of single arguments, and the rule that a part receives what its signature asks for."""
+
+import functools
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from simstudy.errors import SimstudyError, brief, suggestion
+from simstudy.machine import Array
+
+REQUIRED = inspect.Parameter.empty
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def as_number(value: Any, name: str) -> float:
+    if not is_number(value) or not abs(value) < 1e308:
+        raise SimstudyError(f"{name} = {brief(value)} is not a finite number. Write one, such as 0.5.")
+    return float(value)
+
+
+def as_count(value: Any, name: str, least: int = 1, most: float = math.inf) -> int:
+    if not is_number(value) or not abs(value) < math.inf or value != int(value) or value < least:
+        raise SimstudyError(
+            f"{name} = {brief(value)} is not allowed: it must be a whole number, at least {least}."
+        )
+    if value > most:
+        raise SimstudyError(f"{name} = {brief(value)} is past the limit of {most:,}. Use a smaller one.")
+    return int(value)
+
+
+def as_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise SimstudyError(f"{name} = {brief(value)} is neither true nor false. Write one of those.")
+    return bool(value)
+
+
+def as_array(value: Any, name: str, most_axes: int = 1) -> Array:
+    """A read-only float copy of a number, a vector or, where allowed, a matrix."""
+    try:
+        given = np.asarray(value)
+        array = given.astype(float)
+        if given.dtype.kind in "fiuO" and array.ndim <= most_axes and np.isfinite(array).all():
+            array.flags.writeable = False
+            return array
+    except (TypeError, ValueError, OverflowError):
+        pass
+    shapes = "a number or a list of numbers" + (", or rows of equal length" if most_axes > 1 else "")
+    raise SimstudyError(f"{name} = {brief(value)} is not allowed: it must be {shapes}, all finite.")
+
+
+def as_choice(value: Any, name: str, known: Iterable[str]) -> str:
+    """The known name that `value` spells, in any case."""
+    spelling = str(value).strip().lower().replace("-", "_").replace(" ", "_")
+    if not isinstance(value, str) or spelling not in known:
+        raise SimstudyError(f"{name} = {brief(value)} is unknown. {suggestion(value, known)}")
+    return spelling
+
+
+def asks(function: Callable[..., Any], skip: int = 0) -> dict[str, Any]:
+    """The names that a function takes after its first `skip` arguments, with their defaults or REQUIRED."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # Some functions written in C have no signature.
+        return {}
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return {p.name: p.default for p in parameters[skip:] if p.kind in named}
+
+
+builtin_asks = functools.cache(asks)
+
+
+def pick(names: Iterable[str], values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values[name] for name in names if name in values}

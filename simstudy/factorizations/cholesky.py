@@ -1,0 +1,10 @@
+"""LAPACK's Cholesky factor: the reference for every other method."""
+
+from simstudy.factorizations.block import factor_tiles
+from simstudy.factorizations.triangular import Triangular
+from simstudy.structures.base import Structure
+
+
+def cholesky(structure: Structure) -> Triangular:
+    """LAPACK factor, triangular multiply."""
+    return factor_tiles(structure, "cholesky", [structure.dimension])

@@ -1,0 +1,28 @@
+"""A root with no shape to exploit."""
+
+from dataclasses import dataclass
+
+from simstudy.factorizations import blas
+from simstudy.factorizations.base import Factor
+from simstudy.machine import Array
+
+COLUMNS = 2048
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rectangular(Factor):
+    """x = z R, with R of shape (noise_size, dimension)."""
+
+    root: Array
+
+    kind = "rectangular"
+    uses_blas = True
+
+    @property
+    def noise_size(self) -> int:
+        return len(self.root)
+
+    def apply(self, z: Array, lo: int, hi: int) -> None:
+        for start in range(lo, hi, COLUMNS):
+            columns = z[:, start : min(start + COLUMNS, hi)]
+            blas.add_product(self.root, columns[: self.noise_size].copy(), columns, keep=0.0)

@@ -1,0 +1,57 @@
+"""Keys: stable hashes of values. Frozen with the stream version."""
+
+import hashlib
+import json
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simstudy.errors import SimstudyError, brief
+
+STREAM_VERSION = 1
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types, with one spelling for each number: 5.0 is 5."""
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return int(float(value)) if float(value).is_integer() and abs(float(value)) < 2**53 else float(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if hasattr(value, "__array__"):
+        return plain(np.asarray(value).tolist())
+    raise SimstudyError(
+        f"{brief(value)} cannot be recorded with the results. Use numbers, text, true, false and null, "
+        "or lists and mappings of those."
+    )
+
+
+def canonical(value: Any) -> str:
+    """Compact JSON that is equal exactly when the values are."""
+    return json.dumps(plain(value), sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+
+
+def stream_key(values: Mapping[str, Any]) -> int:
+    """The first 8 bytes, little-endian, of the SHA-256 of the canonical text."""
+    return int.from_bytes(hashlib.sha256(canonical(values).encode()).digest()[:8], "little")
+
+
+def key_from(rng: int | np.random.Generator | None) -> int:
+    """The key for `sample`: a Generator is advanced by one draw, and None takes fresh entropy."""
+    if rng is None or isinstance(rng, np.random.Generator):
+        return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
+    if isinstance(rng, bool) or not isinstance(rng, numbers.Integral):
+        raise SimstudyError(f"rng = {brief(rng)} is not a seed. Give an int, a NumPy Generator or None.")
+    return stream_key({"seed": rng})
+
+
+def generator(key: int, replicate: int) -> np.random.Generator:
+    """The NumPy Generator of one replicate."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(key, spawn_key=(replicate,))))

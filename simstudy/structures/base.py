@@ -1,0 +1,106 @@
+"""The interface of a covariance: it hands out tiles, so it never needs to be a dense matrix."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from simstudy.arguments import as_count, as_number
+from simstudy.errors import SimstudyError
+from simstudy.machine import Array, format_bytes, total_memory
+from simstudy.matrices.check import EPSILON, Labels
+from simstudy.matrices.definiteness import check_semidefinite, tolerance
+
+MAX_DIMENSION = 10**9
+# Up to this size a trial factorization is quick, so definiteness is judged before any work.
+CHECKED_DIMENSION = 3000
+
+
+class Structure(ABC):
+    """A covariance matrix of `dimension` variables."""
+
+    dimension: int
+    labels: Labels = None
+    epsilon: float = EPSILON
+
+    @abstractmethod
+    def fill(self, out: Array, top: int, left: int) -> None:
+        """Write the tile of `out`'s shape whose first entry is in row `top` and column `left`."""
+
+    def variances(self) -> Array:
+        return np.ones(self.dimension)
+
+    @property
+    def known_rank(self) -> int | None:
+        """The rank, where a formula gives it. Such a structure is valid by construction."""
+        return None
+
+    @property
+    def tolerance(self) -> float:
+        return tolerance(self.dimension, self.epsilon)
+
+    def check(self) -> None:
+        """Raise `Indefinite` if it is quick to see that this is no covariance."""
+        if self.known_rank is None and self.dimension <= CHECKED_DIMENSION:
+            check_semidefinite(self.to_dense(), self.tolerance, self.labels)
+
+    def tile(self, rows: range, columns: range) -> Array:
+        out = np.empty((len(rows), len(columns)))
+        self.fill(out, rows.start, columns.start)
+        return out
+
+    def submatrix(self, rows: Sequence[int], columns: Sequence[int]) -> Array:
+        if isinstance(rows, range) and isinstance(columns, range):
+            return self.tile(rows, columns)
+        span, offsets = range(min(columns), max(columns) + 1), np.asarray(columns) - min(columns)
+        return np.array([self.tile(range(row, row + 1), span)[0, offsets] for row in rows])
+
+    def to_dense(self) -> Array:
+        """The whole matrix, as a new (dimension, dimension) array."""
+        if 8 * self.dimension**2 > total_memory():
+            raise SimstudyError(
+                f"a dense matrix of dimension {self.dimension:,} takes {format_bytes(8 * self.dimension**2)}, "
+                f"past the limit of {format_bytes(total_memory())} of memory. Use a smaller dimension; "
+                "drawing with the factorization `auto` needs no dense matrix."
+            )
+        return self.tile(range(self.dimension), range(self.dimension))
+
+    def _set(self, **values: Any) -> None:
+        """Store checked arguments on a frozen dataclass."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+
+class Stationary(Structure):
+    """A Toeplitz matrix: entry (i, j) depends on the lag |i - j| alone."""
+
+    @abstractmethod
+    def lags(self, count: int) -> Array:
+        """The covariances at lags 0 ... count - 1, which may go on past the matrix."""
+
+    def variances(self) -> Array:
+        return np.full(self.dimension, self.lags(1)[0])
+
+    def fill(self, out: Array, top: int, left: int) -> None:
+        rows, columns = out.shape
+        lags = np.abs(np.arange(left - top - rows + 1, left - top + columns))
+        out[...] = sliding_window_view(self.lags(int(lags.max()) + 1)[lags], columns)[::-1]
+
+
+def as_dimension(value: Any) -> int:
+    return as_count(value, "dimension", most=MAX_DIMENSION)
+
+
+def as_correlation(value: Any, name: str = "rho") -> float:
+    rho = as_number(value, name)
+    if abs(rho) > 1:
+        raise SimstudyError(f"{name} = {value} is not a correlation: it must lie between -1 and 1.")
+    return rho
+
+
+def flush_tiny(correlations: Array) -> Array:
+    """Zero, in place, what is so small that its products would be subnormal: those are very slow in BLAS."""
+    correlations[np.abs(correlations) < 1e-150] = 0.0
+    return correlations

@@ -1,0 +1,61 @@
+"""Consecutive clusters of variables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.arguments import as_count
+from simstudy.errors import NotApplicable
+from simstudy.machine import Array
+from simstudy.structures.base import Structure, as_correlation, as_dimension
+
+
+@dataclass(frozen=True)
+class Clustered(Structure):
+    """Correlation rho within clusters of `cluster_size` (the last may be smaller), rho_between across them.
+
+    >>> Clustered(4, 2, 0.5, rho_between=0.1).to_dense()[0].tolist()
+    [1.0, 0.5, 0.1, 0.1]
+    """
+
+    dimension: int
+    cluster_size: int
+    rho: float
+    rho_between: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._set(
+            dimension=as_dimension(self.dimension),
+            cluster_size=as_count(self.cluster_size, "cluster_size"),
+            rho=as_correlation(self.rho),
+            rho_between=as_correlation(self.rho_between, "rho_between"),
+        )
+        smallest = min(value for value, _ in self._spectrum())
+        if smallest < -self.tolerance:
+            raise NotApplicable(
+                f"rho = {self.rho:.12g} with rho_between = {self.rho_between:.12g} is impossible for clustered "
+                f"with cluster_size = {self.cluster_size} and dimension = {self.dimension}: the smallest "
+                f"eigenvalue would be {smallest:.3g}. Any 0 <= rho_between <= rho <= 1 is possible."
+            )
+
+    def _spectrum(self) -> list[tuple[float, int]]:
+        """Eigenvalues and their multiplicities: within clusters, between full ones, and of the means."""
+        size = min(self.cluster_size, self.dimension)
+        full, rest = divmod(self.dimension, size)
+        own = [1 - self.rho + count * (self.rho - self.rho_between) for count in (size, rest)]
+        weights = np.sqrt([full * size, rest])
+        means = (np.diag(own) + self.rho_between * np.outer(weights, weights))[
+            : 1 + bool(rest), : 1 + bool(rest)
+        ]
+        spectrum = [(1 - self.rho, self.dimension - full - bool(rest)), (own[0], full - 1)]
+        return [pair for pair in spectrum if pair[1]] + [(value, 1) for value in np.linalg.eigvalsh(means)]
+
+    @property
+    def known_rank(self) -> int:
+        return sum(count for value, count in self._spectrum() if value > self.tolerance)
+
+    def fill(self, out: Array, top: int, left: int) -> None:
+        rows, columns = np.ogrid[top : top + out.shape[0], left : left + out.shape[1]]
+        out[...] = self.rho_between
+        out[rows // self.cluster_size == columns // self.cluster_size] = self.rho
+        out[rows == columns] = 1.0
