@@ -43,7 +43,7 @@ def _vote(row: list[str], delimiter: str) -> int:
     others = [cell for cell in filled if not is_numeral(cell)]
     # The last cell of a long line may have been cut short, but that never joins two numbers.
     if any(RUN_TOGETHER.fullmatch(cell) for cell in others):
-        return -1
+        return -1 if delimiter == SPACES else -2  # A decimal comma frees a number on every other line.
     numbers = len(filled) - len(others)
     return int(len(row) > 1 and numbers >= (len(others) if delimiter == SPACES else 1))
 

@@ -8,7 +8,7 @@ from simstudy.errors import brief
 from simstudy.matrices.cells import Cells, span
 from simstudy.matrices.delimiters import SPACES
 from simstudy.matrices.labels import is_text, loose
-from simstudy.matrices.numerals import is_dash, is_missing, is_numeral
+from simstudy.matrices.numerals import Numerals, is_dash, is_missing, is_numeral
 
 # The names of rows and columns that describe the variables, in the form that `loose` gives them.
 SUMMARIES = frozenset(
@@ -64,7 +64,19 @@ def table_rows(cells: Cells, notes: list[str]) -> list[Row]:
                 replace(row, cells=row.cells[column - 1 : column] + row.cells[column + 1 :])
                 for row in header[-1:] + marked
             ]
-    return rows
+    return rows if cells.delimiter == SPACES else _labels_first(rows)
+
+
+def _labels_first(rows: list[Row]) -> list[Row]:
+    """The rows with their last column moved to the front, if it repeats the header's names."""
+    last = max(len(row.cells) for row in rows) - 1
+    labels = {row.cells[last] for row in rows if len(row.cells) > last and not is_text(row.cells[0])}
+    if len(labels) < 2 or not all(map(is_text, labels)):
+        return rows
+    if not any(labels <= set(row.cells[:last]) for row in rows[:MAX_DOUBTFUL]):
+        return rows
+    moved = (["".join(row.cells[last:]), *row.cells[:last]] for row in rows)
+    return [Row(row.line, cells[: span(cells)[1]]) for row, cells in zip(rows, moved, strict=True)]
 
 
 def holds_values(row: Row) -> bool:
@@ -72,9 +84,17 @@ def holds_values(row: Row) -> bool:
     if any(is_numeral(cell) or BRACKETED.fullmatch(cell) for cell in row.cells):
         return True
     filled = row.filled
-    if len(filled) < 2:
-        return any(map(is_dash, filled))
-    return all(map(is_missing, filled[1:]))
+    return all(map(is_missing, filled[1:] or filled))
+
+
+def is_summary(name: str, cells: list[str]) -> bool:
+    """Whether a row or column describes the variables. "N" and "Total" may be variables themselves."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if loose(name) == "n":
+        return bool(filled) and all(cell.isdigit() and cell not in ("0", "1") for cell in filled)
+    if loose(name) in ("total", "sum"):
+        return all(map(is_numeral, filled)) and any(abs(Numerals().read(cell) or 0) > 1 for cell in filled)
+    return loose(name) in SUMMARIES
 
 
 def blocks(rows: list[Row]) -> Iterator[Block]:
@@ -99,21 +119,28 @@ def _is_remark(row: Row) -> bool:
     first, *rest = row.filled
     if first == "#":  # NumPy's comment, unless it heads a column that numbers the rows
         return any(map(is_text, rest)) or len(rest) < 2
+    if first.lower() == "table" and (len(rest) == 1 or any(map(is_text, rest))):
+        return True
     return bool(REMARK.fullmatch(first)) or any(cell in ("<", "=", ">", "≤") for cell in rest)
 
 
 def _doubtful(rows: list[Row], *, above: bool) -> int:
     """How many of these rows, from the table's edge inwards, may be no part of it."""
     for count, row in enumerate(rows):
-        filled = row.filled
-        words = sum(map(is_text, filled))
-        detail = len(filled) == 2 and is_text(filled[0]) and (above or filled[1].isdigit())
-        if detail and above and not TITLE_WORD.search(filled[0]):
+        first, *rest = row.filled
+        prose = 2 * sum(map(is_text, row.filled)) > len(row.filled)
+        detail = len(rest) == 1 and is_text(first)
+        if above:
+            units = bool(rest) and all(map(is_dash, rest))
             # Over a label and two entries it is the top of a triangle, even of one that is cut short.
-            detail = not any(
-                len(below.filled) == 3 and is_text(below.cells[0]) and is_numeral(below.cells[-1])
-                for below in rows[count + 1 : count + 2]
-            )
-        if not (detail or 2 * words > len(filled) or (not above and loose(filled[0]) in SUMMARIES)):
+            top = any(map(_has_label_and_two_entries, rows[count + 1 : count + 2]))
+            doubtful = units or (detail and (not top or bool(TITLE_WORD.search(first))))
+        else:
+            doubtful = (detail and rest[0].isdigit()) or is_summary(first, rest)
+        if not (prose or doubtful):
             return count
     return len(rows)
+
+
+def _has_label_and_two_entries(row: Row) -> bool:
+    return [is_numeral(cell) for cell in row.filled] == [False, True, True]

@@ -86,6 +86,12 @@ def _check_shape(table: Table, half: str | None, delimiter: str | None) -> None:
             else ""
         )
         raise Misfit(f"{shape} Add the rows that are missing, or remove columns that are no variables.{hint}")
+    if sorted(lengths) == list(range(2, size + 2)):
+        side, row = ("before", table.rows[0]) if lengths[0] == 2 else ("after", table.rows[-1])
+        raise Misfit(
+            f"the triangle's shortest row, {side} line {row.line}, is missing or holds no number. "
+            "Write its one entry there."
+        )
     patterns = [[size] * size, list(range(1, size + 1)), list(range(size, 0, -1))]
     nearest = max(patterns, key=lambda pattern: int(np.equal(pattern, lengths).sum()))
     for i, (row, found, expected) in enumerate(zip(table.rows, lengths, nearest, strict=True)):

@@ -13,7 +13,7 @@ from simstudy.matrices.labels import (
     is_text,
     loose,
 )
-from simstudy.matrices.margins import SUMMARIES, TITLE_WORD, Block, Row, holds_values
+from simstudy.matrices.margins import SUMMARIES, TITLE_WORD, Block, Row, holds_values, is_summary
 from simstudy.matrices.numerals import is_dash, is_numeral
 
 ROW_NUMBER = re.compile(r"\d{1,5}\.")
@@ -138,7 +138,7 @@ def _table(block: Block, header: Row | None, spaced: bool, left: int, label_widt
         extra = {
             row.line
             for label, row in pairs
-            if loose(label) not in known and (loose(label) in SUMMARIES or not row.cells)
+            if loose(label) not in known and (is_summary(label, row.cells) or not row.cells)
         }
         left_out += [row for row in block.body if row.line in extra]
         pairs = [pair for pair in pairs if pair[1].line not in extra]
@@ -198,8 +198,12 @@ def _column_labels(
     names = header.cells[span(header.cells)[0] :]
     if not labels or are_counting(names):
         return names, None
-    if spaced and f" {' '.join(names)}".endswith(f" {' '.join(labels)}") and len(names) > len(labels) + 1:
-        return labels, None
+    # Names of several words without quotes can be told apart only by the rows that repeat them.
+    for every in ([[before, *labels]] if before else []) + [labels]:
+        if spaced and f" {' '.join(names)}".endswith(f" {' '.join(every)}"):
+            if names[1:] == every and every is labels:
+                break
+            return every, None
     known = set(map(loose, [*labels, before or ""])) | SUMMARIES
     # R's write.table leaves the corner out, so only a header that is too long has one.
     if len(names) <= width or (loose(names[0]) in known and names[0] not in names[1:]):
@@ -215,7 +219,8 @@ def _without_extra_columns(table: Table) -> Table:
     """The table without empty columns, and without those of means or remarks that its header names."""
     names = table.column_labels or []
     width = max(len(names), *(len(row.cells) for row in table.rows))
-    known = set(map(loose, table.row_labels or []))
+    lone = filter(None, (table.before, table.after))
+    known = set(map(loose, [*table.row_labels, *lone])) if table.row_labels else set()
     matched = bool(known & set(map(loose, names))) or (
         bool(known) and are_counting([name for name in names if loose(name) not in SUMMARIES])
     )
@@ -223,13 +228,16 @@ def _without_extra_columns(table: Table) -> Table:
     for j in range(width):
         name = names[j] if j < len(names) else ""
         entries = (row.cells[j] for row in table.rows if j < len(row.cells) and row.cells[j].strip("*"))
+        first = next(entries, None)
         if not name:
-            unwanted = not any(entries)
-        elif matched and loose(name) not in known:
-            first = next(entries, "")
-            unwanted = loose(name) in SUMMARIES or (is_text(first) and all(map(is_text, entries)))
-        else:
+            unwanted = first is None
+        elif loose(name) in known or first is None:
             unwanted = False
+        elif is_text(first):
+            texts = list(map(is_text, entries))
+            unwanted = all(texts) and (matched or (bool(texts) and not table.spaced))
+        else:
+            unwanted = matched and loose(name) in SUMMARIES and is_summary(name, [first, *entries])
         if unwanted:
             extra.add(j)
     if not extra:
