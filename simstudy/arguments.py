@@ -27,9 +27,7 @@ def as_number(value: Any, name: str) -> float:
 
 def as_count(value: Any, name: str, least: int = 1, most: float = math.inf) -> int:
     if not is_number(value) or not abs(value) < math.inf or value != int(value) or value < least:
-        raise SimstudyError(
-            f"{name} = {brief(value)} is not allowed: it must be a whole number, at least {least}."
-        )
+        raise SimstudyError(f"{name} = {brief(value)} is not allowed: it must be a whole number, at least {least}.")
     if value > most:
         raise SimstudyError(f"{name} = {brief(value)} is past the limit of {most:,}. Use a smaller one.")
     return int(value)

@@ -116,9 +116,7 @@ def _numbers(table: Table, columns: Mapping[str, str], numerals: Numerals) -> di
     return numbers
 
 
-def _labels(
-    table: Table, name: str, numerals: Numerals, counter: bool = False
-) -> tuple[npt.NDArray[Any], Codes]:
+def _labels(table: Table, name: str, numerals: Numerals, counter: bool = False) -> tuple[npt.NDArray[Any], Codes]:
     """A column's distinct labels in order, as numbers if they all are, and each row's place among them."""
     texts = table.texts(name)
     distinct = sorted(set(texts))

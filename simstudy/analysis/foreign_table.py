@@ -43,9 +43,7 @@ def _matches(header: list[str], wanted: str) -> list[str]:
     def key(name: str) -> str:
         return re.sub(r"[\s_]+", " ", name).strip().casefold()
 
-    return [name for name in header if name == wanted] or [
-        name for name in header if key(name) == key(wanted)
-    ]
+    return [name for name in header if name == wanted] or [name for name in header if key(name) == key(wanted)]
 
 
 def find_table(path: Path, cells: Cells, wanted: list[str]) -> Table:

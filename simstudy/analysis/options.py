@@ -49,8 +49,7 @@ def recorded_level(ds: "xr.Dataset") -> "xr.Variable | None":
 def checked_level(level: Any, name: str = "level") -> float:
     if not _is_number(level) or not 0 < level < 1:
         raise SimstudyError(
-            f"{name} = {brief(level)} is not a confidence level: it must lie between 0 and 1. "
-            "Write 95% as 0.95."
+            f"{name} = {brief(level)} is not a confidence level: it must lie between 0 and 1. Write 95% as 0.95."
         )
     return float(level)
 
@@ -69,16 +68,13 @@ def reference_positions(ds: "xr.Dataset", reference: object) -> dict[str, int]:
         return {}
     if not isinstance(reference, Mapping) or not reference:
         raise SimstudyError(
-            f"reference = {brief(reference)} does not name an axis and a value on it. "
-            "Write it like {'method': 'CC'}."
+            f"reference = {brief(reference)} does not name an axis and a value on it. Write it like {{'method': 'CC'}}."
         )
     axes = [str(name) for name in ds["estimate"].dims if name != "replicate"]
     positions = {}
     for axis, label in reference.items():
         if axis not in axes:
-            raise SimstudyError(
-                f"reference: the results have no axis {brief(axis)}. {suggestion(axis, axes)}"
-            )
+            raise SimstudyError(f"reference: the results have no axis {brief(axis)}. {suggestion(axis, axes)}")
         labels = ds[axis].values.tolist()
         (position,) = _positions(labels, [label])
         if position < 0:

@@ -114,9 +114,7 @@ class Outcomes:
     def _column(self, name: str) -> Array:
         if name not in self.columns:
             return np.full((1,) * self.estimate.ndim, np.nan)
-        return (
-            np.where(self._dropped, np.nan, self.columns[name]) if self._dropped.any() else self.columns[name]
-        )
+        return np.where(self._dropped, np.nan, self.columns[name]) if self._dropped.any() else self.columns[name]
 
     @cached_property
     def _se(self) -> Array:

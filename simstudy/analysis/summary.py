@@ -71,9 +71,7 @@ def summarize(
         if layout.replicates:
             _fill_measures(results, names, variables, layout, positions)
         if layout.replicates and probabilities:
-            _fill_quantiles(
-                results[..., len(names) :], [*probabilities.values()], variables["estimate"], count
-            )
+            _fill_quantiles(results[..., len(names) :], [*probabilities.values()], variables["estimate"], count)
     summary = _labelled(ds, layout, [*names, *probabilities], results, count)
     if not variables["level"].dims:
         summary.attrs["level"] = float(variables["level"].values)
@@ -98,8 +96,9 @@ def _columns(ds: "xr.Dataset") -> Variables:
             f"estimate has the dimensions {ds['estimate'].dims}, and none is 'replicate'. "
             "Rename the one that counts the replicates."
         )
-    # Data variables only: an axis named df is the t distribution's that the data came from.
-    return {name: options.column(ds, ds[name].variable, name) for name in COLUMNS if name in ds.data_vars}
+    # Data variables only: an axis named df is the t distribution's, which is why runs store se_df.
+    found = {name: name for name in COLUMNS if name in ds.data_vars} | ({"df": "se_df"} if "se_df" in ds else {})
+    return {role: options.column(ds, ds[name].variable, name) for role, name in found.items()}
 
 
 def _survey(variables: Variables, layout: Layout) -> tuple[Array, dict[str, Array]]:
@@ -150,9 +149,7 @@ def _fill_measures(
         _store(results, block, (MEASURES[name].evaluate(moments) for name in names))
 
 
-def _fill_quantiles(
-    results: Array, probabilities: Sequence[float], estimate: "xr.Variable", count: Array
-) -> None:
+def _fill_quantiles(results: Array, probabilities: Sequence[float], estimate: "xr.Variable", count: Array) -> None:
     layout = Layout.of(estimate, whole_cells=True)
     for block in layout.blocks():
         values = np.empty((*count[block].shape, layout.replicates))
@@ -168,9 +165,7 @@ def _store(results: Array, block: Block, measures: Iterable[ValueAndError]) -> N
         values[..., position], errors[..., position] = value, error
 
 
-def _labelled(
-    ds: "xr.Dataset", layout: Layout, measures: list[str], results: Array, count: Array
-) -> "xr.Dataset":
+def _labelled(ds: "xr.Dataset", layout: Layout, measures: list[str], results: Array, count: Array) -> "xr.Dataset":
     import xarray as xr
 
     coordinates = {

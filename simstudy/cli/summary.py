@@ -74,9 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--quantiles", **several, metavar="P", help="quantiles of the estimates, such as 0.05,0.95")
     add("--format", choices=["table", *_FORMATS.values()], help="default: by the suffix of -o, or table")
     add("-o", "--output", type=Path, metavar="FILE", help="write here instead of to standard output")
-    add = parser.add_argument_group(
-        "the columns of another program's table, one row a replicate"
-    ).add_argument
+    add = parser.add_argument_group("the columns of another program's table, one row a replicate").add_argument
     add("--estimate", metavar="COLUMN", help="the estimate (default: the column named estimate)")
     add("--se", metavar="COLUMN", help="its standard error")
     add("--df", metavar="COLUMN", help="the standard error's degrees of freedom; or a number")
@@ -213,6 +211,4 @@ def _write(text: str, output: Path | None) -> None:
     try:
         output.write_text(text, encoding="utf-8")
     except OSError as error:
-        raise SimstudyError(
-            f"-o {output} cannot be written: {error.strerror}. Choose another place."
-        ) from None
+        raise SimstudyError(f"-o {output} cannot be written: {error.strerror}. Choose another place.") from None

@@ -87,9 +87,7 @@ def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title:
     right = _figure_columns(table)
     lines, widths = _padded([[markdown_text(text) for text in row] for row in table], right, least=3)
     lines.insert(1, ["-" * (width - 1) + "-:"[flush] for width, flush in zip(widths, right, strict=True)])
-    return (f"{markdown_text(title)}\n\n" if title else "") + "".join(
-        f"| {' | '.join(row)} |\n" for row in lines
-    )
+    return (f"{markdown_text(title)}\n\n" if title else "") + "".join(f"| {' | '.join(row)} |\n" for row in lines)
 
 
 def latex_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> str:

@@ -24,11 +24,7 @@ def choose(structure: Structure, memory: str | int | None = None) -> str:
     budget = total_memory() // 2 if memory is None else parse_bytes(memory, "memory")
     if structure.known_rank not in (None, size):
         # For these two the recursion gives the draws of `pivoted`, without a large matrix.
-        return (
-            "recursive"
-            if isinstance(structure, AR1 | Exchangeable) and size > CHECKED_DIMENSION
-            else "pivoted"
-        )
+        return "recursive" if isinstance(structure, AR1 | Exchangeable) and size > CHECKED_DIMENSION else "pivoted"
     fits = 8 * size**2 <= budget
     if recursive.applies(structure):
         band = structure.bandwidth if isinstance(structure, Toeplitz) else 0

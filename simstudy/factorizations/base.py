@@ -76,9 +76,7 @@ class Factor(ABC):
         """An orthonormal basis, (noise_size, rank), of the normals that reach the draws."""
         root = self.colorize(np.eye(self.noise_size))
         sd = np.linalg.norm(root, axis=0)
-        return np.asarray(
-            np.linalg.svd(root / np.where(sd > 0, sd, 1.0), full_matrices=False)[0][:, : self.rank]
-        )
+        return np.asarray(np.linalg.svd(root / np.where(sd > 0, sd, 1.0), full_matrices=False)[0][:, : self.rank])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the factor to a file that `load_factor` reads."""

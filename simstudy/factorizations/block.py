@@ -37,9 +37,7 @@ def _progress_bar(steps: Sequence[Any]) -> Iterable[Any]:
 
 
 # The runner puts its own display here.
-show_progress: ContextVar[Callable[[Sequence[Any]], Iterable[Any]]] = ContextVar(
-    "show", default=_progress_bar
-)
+show_progress: ContextVar[Callable[[Sequence[Any]], Iterable[Any]]] = ContextVar("show", default=_progress_bar)
 
 
 def block(
@@ -92,9 +90,7 @@ def _split(dimension: int, blocks: Any) -> list[int]:
     return [dimension // count + (i < dimension % count) for i in range(count)]
 
 
-def factor_tiles(
-    structure: Structure, method: str, sizes: list[int], file: Scratch | None = None
-) -> Triangular:
+def factor_tiles(structure: Structure, method: str, sizes: list[int], file: Scratch | None = None) -> Triangular:
     size = structure.dimension
     factor = Triangular(method, size, size, sizes, file or np.empty(packed_size(sizes)))
     own, first, second = (factor.new_buffer() for _ in range(3))

@@ -47,15 +47,11 @@ def describe(covariance: Any) -> Description:
         eigenvalues[: factor.rank] = _graded_eigenvalues(root)[: factor.rank]
     eigenvalues[factor.rank :] = 0.0
     if factor.rank < size:
-        return Description(
-            size, factor.rank, 0.0, -math.inf, eigenvalues, math.inf, root_error, factor.method
-        )
+        return Description(size, factor.rank, 0.0, -math.inf, eigenvalues, math.inf, root_error, factor.method)
     log_determinant = 2 * float(np.linalg.slogdet(root)[1])
     with np.errstate(over="ignore", divide="ignore"):
         determinant, condition = float(np.exp(log_determinant)), float(abs(eigenvalues[0] / eigenvalues[-1]))
-    return Description(
-        size, size, determinant, log_determinant, eigenvalues, condition, root_error, factor.method
-    )
+    return Description(size, size, determinant, log_determinant, eigenvalues, condition, root_error, factor.method)
 
 
 def _graded_eigenvalues(root: Array) -> Array:
@@ -74,6 +70,4 @@ def _indefinite(matrix: Array, eigenvalues: Array, tolerance: float, problem: st
     with np.errstate(all="ignore"):
         determinant, logarithm = float(sign * np.exp(magnitude)), float(np.log(sign) + magnitude)
         condition = float(np.abs(eigenvalues).max() / np.abs(eigenvalues).min())
-    return Description(
-        len(matrix), rank, determinant, logarithm, eigenvalues, condition, math.nan, None, problem
-    )
+    return Description(len(matrix), rank, determinant, logarithm, eigenvalues, condition, math.nan, None, problem)

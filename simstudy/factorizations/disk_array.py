@@ -68,9 +68,7 @@ class Scratch(DiskArray):
 
 def require_scratch(size: int, folder: str | None) -> Path:
     where = Path(folder or tempfile.gettempdir())
-    way_out = (
-        "Free some, set the option scratch to another folder, or use recursive or circulant if they apply."
-    )
+    way_out = "Free some, set the option scratch to another folder, or use recursive or circulant if they apply."
     require_disk(where, 8 * size, "the factor", way_out)
     return where
 

@@ -24,9 +24,7 @@ def explicit(structure: Stationary) -> Triangular:
     if isinstance(structure, AR1):
         # Row j is the first row, rho^k, times sqrt(1 - rho^2) and shifted right by j.
         powers = structure.lags(size)
-        root[...] = sliding_window_view(
-            np.r_[np.zeros(size - 1), innovation_sd(structure.rho) * powers], size
-        )[::-1]
+        root[...] = sliding_window_view(np.r_[np.zeros(size - 1), innovation_sd(structure.rho) * powers], size)[::-1]
         root[0] = powers
         return one_tile("explicit", root, structure.known_rank)
     if isinstance(structure, Exchangeable):

@@ -73,11 +73,7 @@ def exchangeable_root(structure: Exchangeable) -> tuple[Array, Array]:
 
 
 def applies(structure: Structure) -> bool:
-    return (
-        structure.banded
-        if isinstance(structure, Toeplitz)
-        else isinstance(structure, AR1 | Exchangeable | ARMA)
-    )
+    return structure.banded if isinstance(structure, Toeplitz) else isinstance(structure, AR1 | Exchangeable | ARMA)
 
 
 def recursive(structure: AR1 | Exchangeable | ARMA | Toeplitz) -> Factor:
@@ -85,7 +81,5 @@ def recursive(structure: AR1 | Exchangeable | ARMA | Toeplitz) -> Factor:
     if isinstance(structure, AR1):
         return AR1Recursion("recursive", structure.dimension, structure.known_rank, structure.rho)
     if isinstance(structure, Exchangeable):
-        return RunningSum(
-            "recursive", structure.dimension, structure.known_rank, *exchangeable_root(structure)
-        )
+        return RunningSum("recursive", structure.dimension, structure.known_rank, *exchangeable_root(structure))
     return banded(structure)

@@ -78,16 +78,12 @@ def load_factor(path: str | os.PathLike[str]) -> Factor:
 
 
 def _damaged(path: object, why: str) -> SimstudyError:
-    return SimstudyError(
-        f"{path} is damaged or cut short: {why}. Copy it again, or factorize and save again."
-    )
+    return SimstudyError(f"{path} is damaged or cut short: {why}. Copy it again, or factorize and save again.")
 
 
 def _read(file: BinaryIO, path: Path) -> Factor:
     if file.read(len(MAGIC)) != MAGIC:
-        raise SimstudyError(
-            f"{path} is not a saved factor, or is damaged. Give a file that factor.save wrote."
-        )
+        raise SimstudyError(f"{path} is not a saved factor, or is damaged. Give a file that factor.save wrote.")
     line = file.readline(2**24)
     header, digest = json.loads(line), hashlib.sha256(MAGIC + line)
     if header["format_version"] > FORMAT_VERSION:
@@ -95,9 +91,7 @@ def _read(file: BinaryIO, path: Path) -> Factor:
             f"{path} has format version {header['format_version']}, and this simstudy reads up to "
             f"{FORMAT_VERSION}. Upgrade simstudy."
         )
-    expected = (
-        file.tell() + 8 * sum(math.prod(shape) for shape in header["arrays"].values()) + digest.digest_size
-    )
+    expected = file.tell() + 8 * sum(math.prod(shape) for shape in header["arrays"].values()) + digest.digest_size
     if path.stat().st_size != expected:
         raise _damaged(path, f"it has {path.stat().st_size:,} bytes instead of {expected:,}")
     arrays: dict[str, Any] = {}

@@ -34,9 +34,7 @@ class Triangular(Factor):
 
     @functools.cached_property
     def _row_offsets(self) -> list[int]:
-        lengths = (
-            size * (self.dimension - span.start) for size, span in zip(self.sizes, self.spans, strict=True)
-        )
+        lengths = (size * (self.dimension - span.start) for size, span in zip(self.sizes, self.spans, strict=True))
         return [0, *itertools.accumulate(lengths)]
 
     def offset(self, i: int, j: int) -> int:

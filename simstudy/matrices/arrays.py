@@ -88,14 +88,8 @@ def _square_variable(dataset: Any, name: str | int | None) -> Any:
     if len(candidates) == 1:
         return tables[candidates[0]]
     if not tables:
-        raise SimstudyError(
-            "the file has no variable of numbers with two dimensions. Save the matrix as one."
-        )
-    found = (
-        "several variables could be the matrix"
-        if name is None
-        else f"sheet = {brief(name)} is no matrix here"
-    )
+        raise SimstudyError("the file has no variable of numbers with two dimensions. Save the matrix as one.")
+    found = "several variables could be the matrix" if name is None else f"sheet = {brief(name)} is no matrix here"
     raise SimstudyError(f"{found}. Set the option sheet to one of {brief(squares or list(tables), 200)}.")
 
 

@@ -56,17 +56,13 @@ def bulk_matrix(text: Text, triangle: str | None) -> tuple[Matrix, list[str]] | 
 
     numerals = numerals_of(entries(0) + entries(len(lines) - 1), delimiter)
     # NumPy sees a quote only directly after the delimiter.
-    plain = [
-        line.lstrip(" ").replace(f'{delimiter} "', f'{delimiter}"') if '"' in line else line for line in lines
-    ]
+    plain = [line.lstrip(" ").replace(f'{delimiter} "', f'{delimiter}"') if '"' in line else line for line in lines]
     if numerals.comma == "decimal":
         if delimiter == "," or any("." in line for line in lines):
             return None
         plain = [line.replace(",", ".") for line in plain]
     try:
-        values = np.loadtxt(
-            plain, delimiter=delimiter.strip(" ") or None, comments=None, quotechar='"', ndmin=2
-        )
+        values = np.loadtxt(plain, delimiter=delimiter.strip(" ") or None, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
     if values.shape != (len(lines), len(lines)) or not np.isfinite(values).all():

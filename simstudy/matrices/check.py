@@ -28,7 +28,7 @@ class Matrix:
 def as_matrix(data: Any, triangle: str | None = None) -> Matrix:
     """A checked copy of an array, nested list, DataFrame or DataArray. Definiteness is not judged here."""
     check_triangle(triangle)
-    data, labels = _labelled(data)
+    data, labels = labelled(data)
     given = _numbers(data, triangle, labels)
     check_square(given.shape)
     size = len(given)
@@ -38,9 +38,7 @@ def as_matrix(data: Any, triangle: str | None = None) -> Matrix:
     for top in range(0, size, TILE):
         for left in range(0, top + 1, TILE):
             rows, columns = slice(top, top + TILE), slice(left, left + TILE)
-            tile = merge_mirrored(
-                given[rows, columns], given[columns, rows].T, (top, left), scale, triangle, labels
-            )
+            tile = merge_mirrored(given[rows, columns], given[columns, rows].T, (top, left), scale, triangle, labels)
             values[rows, columns], values[columns, rows] = tile, tile.T
     values.flags.writeable = False
     return Matrix(values, labels, precision(given.dtype))
@@ -120,7 +118,7 @@ def _check_finite(tile: Array, corner: tuple[int, int], mirrored: bool, labels: 
     )
 
 
-def _labelled(data: Any) -> tuple[Any, Labels]:
+def labelled(data: Any) -> tuple[Any, Labels]:
     """The values and column labels of a DataFrame or DataArray, with the rows in the columns' order."""
     if hasattr(data, "dims") and hasattr(data, "to_pandas") and data.ndim == 2:
         data = data.to_pandas()

@@ -14,9 +14,7 @@ from simstudy.matrices.numerals import Numerals, is_dash, is_missing
 Mask = npt.NDArray[np.bool_]
 # An entry counts as printed to two decimals of a correlation at least: 0.2 and 0.1 are different numbers.
 COARSEST_PLACE = 0.01
-RAW_DATA = (
-    "If these are raw observations, give their covariance instead: cov(data) in R, data.cov() in pandas."
-)
+RAW_DATA = "If these are raw observations, give their covariance instead: cov(data) in R, data.cov() in pandas."
 
 
 @dataclass(frozen=True)
@@ -50,9 +48,7 @@ def grid_matrix(grid: Grid, triangle: str | None, notes: list[str]) -> Matrix:
     shape = f"{half} triangle" if half else "full matrix"
     notes.append(f"{shape} without a diagonal, so correlations" if implied else shape)
     if half is None:
-        average_rounding(
-            values, lambda i, j: grid.numerals.last_place(grid.entries[i][j]), grid.labels, notes
-        )
+        average_rounding(values, lambda i, j: grid.numerals.last_place(grid.entries[i][j]), grid.labels, notes)
     return as_named_matrix(values, half, grid.labels)
 
 
@@ -61,9 +57,7 @@ def as_named_matrix(values: Array, triangle: str | None, labels: Labels) -> Matr
     return Matrix(matrix.values, labels, matrix.epsilon)
 
 
-def average_rounding(
-    values: Array, last_place: Callable[[int, int], float], labels: Labels, notes: list[str]
-) -> None:
+def average_rounding(values: Array, last_place: Callable[[int, int], float], labels: Labels, notes: list[str]) -> None:
     """Average, in place, mirrored entries whose printed digits explain their difference; refuse others.
 
     Each of the two is within half a unit of its `last_place` of the number that both stand for.
@@ -92,9 +86,7 @@ def average_rounding(
     values[rows, columns] = values[columns, rows] = upper / 2 + lower / 2
     if len(visible):
         pairs = f"{len(visible)} pairs" if len(visible) > 1 else "1 pair"
-        notes.append(
-            f"averaged {pairs} of entries that differ by rounding, by {gap[visible].max():.2g} at most"
-        )
+        notes.append(f"averaged {pairs} of entries that differ by rounding, by {gap[visible].max():.2g} at most")
 
 
 def _only_half(grid: Grid, values: Array) -> str | None:

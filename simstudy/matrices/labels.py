@@ -66,9 +66,7 @@ def match_labels(rows: Sequence[str], columns: Sequence[str]) -> Match | None:
     named = list(zip(down, rows, strict=True)), list(zip(across, columns, strict=True))
     names = dict(named[0] + named[1] if prefer_columns(rows, columns) else named[1] + named[0])
     position = {key: i for i, key in enumerate(order)}
-    return Match(
-        [names[key] for key in order], [position[key] for key in down], [position[key] for key in across]
-    )
+    return Match([names[key] for key in order], [position[key] for key in down], [position[key] for key in across])
 
 
 def prefer_columns(rows: Sequence[str], columns: Sequence[str]) -> bool:

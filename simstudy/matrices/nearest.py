@@ -118,9 +118,7 @@ def _point(given: Array, y: Array) -> _Point:
     # NumPy's LAPACK, since the products below use NumPy's BLAS and two thread pools slow each other.
     eigenvalues, vectors = np.linalg.eigh(given + np.diag(y))
     positive = np.maximum(eigenvalues, 0.0)
-    return _Point(
-        y, eigenvalues, vectors, vectors**2 @ positive - 1.0, float(positive @ positive / 2 - y.sum())
-    )
+    return _Point(y, eigenvalues, vectors, vectors**2 @ positive - 1.0, float(positive @ positive / 2 - y.sum()))
 
 
 def _nearest(given: Array) -> Array:

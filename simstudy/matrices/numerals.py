@@ -100,18 +100,14 @@ class Numerals:
         number, plain = self.read(text), _plain(text)
         if number is not None:
             found = f" ({brief(text)})" if text else ""
-            return (
-                f"is {'missing' if math.isnan(number) else 'infinite'}{found}. Write a finite number there."
-            )
+            return f"is {'missing' if math.isnan(number) else 'infinite'}{found}. Write a finite number there."
         if match := TWO_WAYS.fullmatch(plain):
             return (
                 f"is {brief(text)}, which may be {plain.replace(',', '.')} or {plain.replace(match[1], '')}. "
                 "Use one decimal mark throughout the file, and no thousands separators."
             )
         if is_numeral(plain.strip("()[]").removesuffix("-")):
-            return (
-                f"is {brief(text)}. Write it without brackets, with a minus sign in front if it is negative."
-            )
+            return f"is {brief(text)}. Write it without brackets, with a minus sign in front if it is negative."
         return f"is {brief(text)}, which is not a number. Write a number there."
 
     def _match(self, text: str) -> re.Match[str] | None:

@@ -80,11 +80,7 @@ def _check_shape(table: Table, half: str | None, delimiter: str | None) -> None:
         shape = f"the table has {size:,} rows of {usual:,} entries, but a matrix has as many rows as columns."
         if size > usual:
             raise Misfit(f"{shape} It looks like raw observations, unless a column is missing. {RAW_DATA}")
-        hint = (
-            " Decimal commas need semicolons between entries."
-            if delimiter == "," and usual > size + 1
-            else ""
-        )
+        hint = " Decimal commas need semicolons between entries." if delimiter == "," and usual > size + 1 else ""
         raise Misfit(f"{shape} Add the rows that are missing, or remove columns that are no variables.{hint}")
     if sorted(lengths) == list(range(2, size + 2)):
         side, row = ("before", table.rows[0]) if lengths[0] == 2 else ("after", table.rows[-1])

@@ -82,9 +82,7 @@ def _heads_its_rows(first: Row, rest: list[Row]) -> bool:
     return could_be_labels(names) or (are_scale_points(names) and (named or len(names) > 2))
 
 
-def _with_header(
-    block: Block, header: Row | None, spaced: bool, numeric_labels: bool = False
-) -> Iterator[Table]:
+def _with_header(block: Block, header: Row | None, spaced: bool, numeric_labels: bool = False) -> Iterator[Table]:
     """Readings with and without a column of labels. Without a `header`, one is sought above the body."""
     left = min(span(row.cells)[0] for row in block.body)
     firsts = [row.cells[left] for row in block.body]
@@ -162,9 +160,7 @@ def _lone_name(rows: list[Row], spaced: bool) -> str | None:
     return None
 
 
-def _find_header(
-    above: list[Row], labels: list[str] | None, width: int, height: int, spaced: bool
-) -> Row | None:
+def _find_header(above: list[Row], labels: list[str] | None, width: int, height: int, spaced: bool) -> Row | None:
     """The row above the entries that names the columns: not a title, a row of groups or a row of units."""
     above = [
         Row(row.line, [row.cells[0].lstrip("# "), *row.cells[1:]][spaced and row.cells[0] == "#" :])

@@ -34,9 +34,7 @@ class Link:
         series = np.r_[0.0, first.series(ranks) * second.series(ranks)]
         # Discrete margins converge slowly near r = 1 and -1. What the series lacks there is known exactly,
         # and is added in the shape that a tail of terms k^(-3/2) has.
-        self._lacking = [
-            end - np.polyval(series[::-1], sign) for sign, end in ((-1, self.least), (1, self.most))
-        ]
+        self._lacking = [end - np.polyval(series[::-1], sign) for sign, end in ((-1, self.least), (1, self.most))]
         self._series = series[: np.flatnonzero(np.abs(series) > 1e-17).max() + 1][::-1]
 
     def output(self, latent: Array) -> Array:
@@ -87,9 +85,7 @@ def latent_structure(structure: Structure, sampler: Sampler) -> Structure:
         return structure
     variances = structure.variances()
     if not (variances > 0).all():
-        raise NotApplicable(
-            "margins need a correlation for every pair, so no variance may be 0. Drop that variable."
-        )
+        raise NotApplicable("margins need a correlation for every pair, so no variance may be 0. Drop that variable.")
     if kind == "latent" and (variances == 1).all():
         return structure
     for margin in margins if kind == "pearson" else ():

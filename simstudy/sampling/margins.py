@@ -21,10 +21,10 @@ MOST_VALUES = 20_000
 class Margin:
     """x = F^-1(Phi(z)) for a frozen scipy.stats distribution F."""
 
-    def __init__(self, distribution: Any, name: str) -> None:
+    def __init__(self, distribution: Any, name: str, recipe: tuple[Any, ...] | None = None) -> None:
         from scipy.special import ndtri
 
-        self.distribution, self.name = distribution, name
+        self.distribution, self.name, self._recipe = distribution, name, recipe
         with np.errstate(all="ignore"):
             self.mean, self.variance = float(distribution.mean()), float(distribution.var())
         self.values = _support(distribution)
@@ -32,6 +32,10 @@ class Margin:
             below, above = distribution.cdf(self.values[:-1]), distribution.sf(self.values[:-1])
             self.thresholds = np.clip(np.where(below < 0.5, ndtri(below), -ndtri(above)), -REACH, REACH)
         self._series: dict[bool, Array] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker then finds its own copy again, with the series that it has computed.
+        return (_named, self._recipe) if self._recipe else (Margin, (self.distribution, self.name))
 
     def transform(self, z: Array) -> Array:
         from scipy.special import ndtr
@@ -182,7 +186,7 @@ def _named(name: str, arguments: tuple[tuple[str, float], ...]) -> Margin:
             f"the margin {text} has missing or invalid arguments. It needs {family.shapes or 'none'}, "
             f"and may take {optional}: see scipy.stats.{name}."
         )
-    return Margin(distribution, text)
+    return Margin(distribution, text, (name, arguments))
 
 
 def require_variance(margin: Margin) -> None:

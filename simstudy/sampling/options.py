@@ -47,13 +47,9 @@ def sampler(
         )
     marginals = None if margins is None else as_margins(margins, dimension)
     if as_flag(exact, "exact") and (df or marginals):
-        raise NotApplicable(
-            "exact is for normal data only. Leave out exact, or else distribution and margins."
-        )
+        raise NotApplicable("exact is for normal data only. Leave out exact, or else distribution and margins.")
     if marginals and df:
-        raise NotApplicable(
-            "margins come through a Gaussian copula. Leave out distribution = 't', or margins."
-        )
+        raise NotApplicable("margins come through a Gaussian copula. Leave out distribution = 't', or margins.")
     if marginals and (location.any() or (scale != 1).any()):
         raise NotApplicable(
             "margins keep their own moments, so mean and sd cannot be set too. Use each margin's loc and "

@@ -31,9 +31,7 @@ class Population:
     def _sd(self, variables: Sequence[int]) -> Array:
         if self.sampler.margins:
             return np.sqrt([margin.variance for margin in self._margins(variables)])
-        return (
-            self.sampler.sd[variables] if self.sampler.sd.ndim else np.full(len(variables), self.sampler.sd)
-        )
+        return self.sampler.sd[variables] if self.sampler.sd.ndim else np.full(len(variables), self.sampler.sd)
 
     def mean(self) -> Array:
         if self.sampler.margins:
@@ -90,6 +88,4 @@ def _t_mixture(df: float) -> tuple[Array, Array]:
     kept = np.abs(z) < 7.5
     g, weights = gammainccinv(df / 2, ndtr(z[kept])), weights[kept] / weights[kept].sum()
     share = np.sqrt(g / (g[:, None] + g))
-    return (2 * share[:, :, None] * share[:, None]).ravel(), np.einsum(
-        "i,j,k", weights, weights, weights
-    ).ravel()
+    return (2 * share[:, :, None] * share[:, None]).ravel(), np.einsum("i,j,k", weights, weights, weights).ravel()

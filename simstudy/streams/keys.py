@@ -13,20 +13,21 @@ from simstudy.errors import SimstudyError, brief
 STREAM_VERSION = 1
 
 
-def plain(value: Any) -> Any:
-    """The value in JSON's types, with one spelling for each number: 5.0 is 5."""
+def plain(value: Any, unify: bool = True) -> Any:
+    """The value in JSON's types. With `unify` each number has one spelling: 5.0 is 5."""
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real):
-        return int(float(value)) if float(value).is_integer() and abs(float(value)) < 2**53 else float(value)
+        number = float(value)
+        return int(number) if unify and number.is_integer() and abs(number) < 2**53 else number
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, unify) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [plain(item, unify) for item in value]
     if hasattr(value, "__array__"):
-        return plain(np.asarray(value).tolist())
+        return plain(np.asarray(value).tolist(), unify)
     raise SimstudyError(
         f"{brief(value)} cannot be recorded with the results. Use numbers, text, true, false and null, "
         "or lists and mappings of those."

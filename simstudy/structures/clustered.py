@@ -44,9 +44,7 @@ class Clustered(Structure):
         full, rest = divmod(self.dimension, size)
         own = [1 - self.rho + count * (self.rho - self.rho_between) for count in (size, rest)]
         weights = np.sqrt([full * size, rest])
-        means = (np.diag(own) + self.rho_between * np.outer(weights, weights))[
-            : 1 + bool(rest), : 1 + bool(rest)
-        ]
+        means = (np.diag(own) + self.rho_between * np.outer(weights, weights))[: 1 + bool(rest), : 1 + bool(rest)]
         spectrum = [(1 - self.rho, self.dimension - full - bool(rest)), (own[0], full - 1)]
         return [pair for pair in spectrum if pair[1]] + [(value, 1) for value in np.linalg.eigvalsh(means)]
 

@@ -39,9 +39,7 @@ def test_a_proportion_of_zero_or_one_follows_the_rule_of_three(measure, n, p):
 
 def test_missing_input_gives_nan():
     def known(estimates):
-        errors = {
-            m: monte_carlo_error(m, {"estimate": estimates}, np.nan, 0.95, 0) for m in STOPPING_MEASURES
-        }
+        errors = {m: monte_carlo_error(m, {"estimate": estimates}, np.nan, 0.95, 0) for m in STOPPING_MEASURES}
         return {measure for measure, error in errors.items() if not math.isnan(error)}
 
     assert known(np.arange(5.0)) == {"mean", "empirical_se"}

@@ -34,9 +34,7 @@ def test_layout_survives_a_file(tmp_path):
 
 
 def test_own_intervals_and_tests_are_chosen_for_each_statistic():
-    ds = dataset(
-        lower=[[-1, -1, 1, np.nan], NAN], upper=[[3, 3, 3, 3], NAN], pvalue=[NAN, [0.01, 0.05, 0.5, np.nan]]
-    )
+    ds = dataset(lower=[[-1, -1, 1, np.nan], NAN], upper=[[3, 3, 3, 3], NAN], pvalue=[NAN, [0.01, 0.05, 0.5, np.nan]])
     assert_allclose(value(ds, "coverage", truth=0), [2 / 3, 2 / 4])
     assert_allclose(value(ds, "rejection_rate"), [2 / 4, 1 / 3])  # p = 0.05 is not below 0.05.
     assert_allclose(value(ds, "interval_width"), [10 / 3, 2 * 1.959964])

@@ -126,9 +126,7 @@ def test_truth_and_df_as_columns_or_numbers(command, table):
 
 
 def test_one_cell_lists_its_measures_downwards(command, table):
-    assert ["mean", "3.5", "1.6"] in [
-        line.split() for line in command(table, "--estimate b").out.splitlines()
-    ]
+    assert ["mean", "3.5", "1.6"] in [line.split() for line in command(table, "--estimate b").out.splitlines()]
 
 
 @pytest.mark.parametrize(

@@ -79,9 +79,7 @@ def test_random_matrices_of_every_rank_and_scale(d):
         for method in ("cholesky", "ldl", "block"):
             if rank == d:
                 expected = np.linalg.cholesky(matrix).T / np.sqrt(matrix.diagonal())
-                assert_allclose(
-                    root_of(factorize(matrix, method)) / np.sqrt(matrix.diagonal()), expected, atol=1e-10
-                )
+                assert_allclose(root_of(factorize(matrix, method)) / np.sqrt(matrix.diagonal()), expected, atol=1e-10)
             else:
                 with pytest.raises(SimstudyError, match="singular.*pivoted, eigen or jitter"):
                     factorize(matrix, method)

@@ -60,9 +60,7 @@ def test_on_disk_stays_within_its_memory_and_cleans_up(tmp_path):
     work().save(tmp_path / "factor")
     gc.collect()
     assert not list(scratch.iterdir())
-    assert_allclose(
-        sample(load_factor(tmp_path / "factor"), 9, rng=1), sample(AR1(1500, 0.9), 9, rng=1), atol=1e-10
-    )
+    assert_allclose(sample(load_factor(tmp_path / "factor"), 9, rng=1), sample(AR1(1500, 0.9), 9, rng=1), atol=1e-10)
 
 
 def test_on_disk_failures(tmp_path, monkeypatch):
@@ -110,9 +108,7 @@ def test_the_choice_of_auto(structure, method):
 def test_of_equal_pivots_the_first_wins():
     matrix = Exchangeable(200, 0.3).to_dense()
     noise = np.random.default_rng(0).normal(size=matrix.shape) * 1e-15
-    assert_allclose(
-        root_of(factorize(matrix + noise + noise.T, "pivoted")), np.linalg.cholesky(matrix).T, atol=1e-10
-    )
+    assert_allclose(root_of(factorize(matrix + noise + noise.T, "pivoted")), np.linalg.cholesky(matrix).T, atol=1e-10)
 
 
 def test_eigen_is_the_symmetric_root_then_scaled():
@@ -166,9 +162,7 @@ def test_describe():
     found = describe(Exchangeable(4, 0.5))
     assert (found.dimension, found.rank) == (4, 4) and found.root_error < 1e-14
     assert_allclose(found.eigenvalues, [2.5, 0.5, 0.5, 0.5])
-    assert_allclose(
-        [found.determinant, np.exp(found.log_determinant), found.condition_number], [0.3125, 0.3125, 5]
-    )
+    assert_allclose([found.determinant, np.exp(found.log_determinant), found.condition_number], [0.3125, 0.3125, 5])
     assert_allclose(describe(AR1(400, 0.99)).log_determinant, 399 * np.log(1 - 0.99**2))
     singular = describe(np.ones((3, 3)))
     assert (singular.rank, singular.determinant, singular.condition_number) == (1, 0, np.inf)

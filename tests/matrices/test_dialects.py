@@ -53,9 +53,7 @@ def written(rng, size, plain=False):
     names = rng.sample(NAMES, size) if size <= len(NAMES) else [f"v {i}" for i in range(size)]
     sides = rng.choice(["none", "rows", "columns", "both", "both"])
     if sides == "both" and rng.random() < 0.3:
-        names = (
-            [str(i + 1) for i in range(size)] if rng.random() < 0.5 else [str(1990 + i) for i in range(size)]
-        )
+        names = [str(i + 1) for i in range(size)] if rng.random() < 0.5 else [str(1990 + i) for i in range(size)]
     rows = [[entry(i, j) for j in range(size)] for i in range(size)]
     if sides in ("rows", "both"):
         rows = [[name, *row] for name, row in zip(names, rows, strict=True)]

@@ -97,9 +97,7 @@ LAYOUTS = {
     "PA NA N": [",PA,NA,N/PA,1,.5,-.3/NA,.5,1,.2/N,-.3,.2,1", "PA 1/NA .5 1/N -.3 .2 1", f"PA,NA,N/{FULL}"],
     "a b Total": [",a,b/b,.5/Total,-.3,.2", ",b,Total/a,.5,-.3/b,,.2", ",a,b/a,1/b,.5,1/Total,-.3,.2"],
     "x_1 x_2 x_3": ["x 1\t1\t.5\t-.3/x 2\t.5\t1\t.2/x 3\t-.3\t.2\t1"],
-    "self_esteem mood test_anxiety": [
-        "self esteem mood test anxiety/self esteem 1/mood .5 1/test anxiety -.3 .2 1"
-    ],
+    "self_esteem mood test_anxiety": ["self esteem mood test anxiety/self esteem 1/mood .5 1/test anxiety -.3 .2 1"],
     "1._Age 2._Mood 3._Self_esteem": [
         "Variable,M,SD,1,2,3/1. Age,40.1,9.2,—/2. Mood,3.1,.8,.5**,—/3. Self esteem,2.2,.7,−.3*,.2,—",
         "Variable,1,2/1. Age,—/2. Mood,.5,—/3. Self esteem,-.3,.2",
@@ -147,9 +145,7 @@ def test_a_triangle_valid_both_ways_needs_the_option(load, text):
     with pytest.raises(SimstudyError, match="option diagonal"):
         load(text)
     assert_array_equal(load(text, diagonal=True).matrix.values, [[0.5, 0.3], [0.3, 0.4]])
-    assert_array_equal(
-        load(text, diagonal=False).matrix.values, [[1, 0.5, 0.3], [0.5, 1, 0.4], [0.3, 0.4, 1]]
-    )
+    assert_array_equal(load(text, diagonal=False).matrix.values, [[1, 0.5, 0.3], [0.5, 1, 0.4], [0.3, 0.4, 1]])
 
 
 @pytest.mark.parametrize("upper, lower", [("0.333", "0.3333"), (".451", ".452"), ("0.33", "0.3333")])

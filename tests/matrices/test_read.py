@@ -94,9 +94,7 @@ def test_a_file_cut_short(tmp_path, name):
 
 def test_netcdf_variables_and_gaps(tmp_path):
     gaps = ARRAY.where(ARRAY != 0.125)
-    xr.Dataset({"cov": ARRAY, "gaps": gaps}).to_netcdf(
-        tmp_path / "m.nc", encoding={"gaps": {"_FillValue": -9}}
-    )
+    xr.Dataset({"cov": ARRAY, "gaps": gaps}).to_netcdf(tmp_path / "m.nc", encoding={"gaps": {"_FillValue": -9}})
     assert_array_equal(read_matrix(tmp_path / "m.nc", sheet="cov"), COVARIANCE)
     with pytest.raises(SimstudyError, match="option sheet to one of .'cov', 'gaps'"):
         load_matrix(tmp_path / "m.nc")

@@ -1,0 +1,27 @@
+# The neutral study. A study file or an override needs only the keys that it changes.
+defaults:
+  - _self_
+  - runner: default
+  - experiment: null
+
+name: study
+seed: 0                       # null: a fresh seed, which the results record
+replicates: 1000
+
+structure: ar1
+dimension: null               # null: the structure's own size, or else 5
+sample_size: 50
+rho: 0.5
+factorization: auto
+statistic: correlation
+params: {}
+sweep: {}
+
+only: null
+exclude: null
+transform: null
+common_random_numbers: false
+keep_samples: false
+target_mcse: null
+output: null                  # null: runs/<name>/<time> on the command line, nothing from Python
+stream_version: 1

@@ -1,0 +1,6 @@
+# Worker processes, also for built-in work.
+defaults:
+  - default
+  - _self_
+
+backend: processes

@@ -1,0 +1,51 @@
+"""`simstudy draw`: one sample, for use in another program."""
+
+import json
+import math
+from dataclasses import replace
+
+from simstudy.cli.arguments import Parser, split_study
+from simstudy.cli.console import tell
+from simstudy.cli.export import as_columns, check_suffix, export
+from simstudy.errors import SimstudyError
+from simstudy.runner.attempt import fresh_seed
+from simstudy.runner.continuation import checked
+from simstudy.runner.replay import first_cell
+from simstudy.study.axes import text_label
+from simstudy.study.compose import compose, read_source
+from simstudy.study.overrides import read_overrides
+from simstudy.study.planner import make_plan
+from simstudy.study.record import recorded_config
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser("draw", "Write one sample: replicate 0 of the study with the same keys, after any transform.")
+    parser.add_argument(
+        "words",
+        nargs="*",
+        metavar="[study.yaml] key=value",
+        help="such as structure=matrix params.matrix=cov.csv sample_size=1000 seed=1",
+    )
+    parser.add_argument("-o", "--output", metavar="FILE", help=".csv, .npy or .nc; without it, CSV to standard output")
+    args = parser.parse_intermixed_args(argv)
+    check_suffix(args.output)
+    file, texts = split_study(args.words)
+    study = checked(compose(read_source(file), read_overrides(texts)))
+    if study.seed is None:
+        study = replace(study, seed=fresh_seed())
+        tell(f"seed={study.seed}")
+    plan = make_plan(study, analyse=False)
+    if plan.cell_count > 1:
+        swept = {name: values for name, values in plan.axes.items() if len(values) > 1}
+        choice = " ".join(
+            f"{'params.' * (name in study.sweep)}{name}={text_label(values[0])}" for name, values in swept.items()
+        )
+        raise SimstudyError(
+            f"draw writes one sample, but the study has {math.prod(map(len, swept.values()))} cells. Choose one: add {choice}."
+        )
+    for warning in plan.warnings:
+        tell(f"warning: {warning}")
+    replicate = first_cell(plan, 0)
+    attributes = {"seed": str(study.seed), "config": json.dumps(recorded_config(study, plan.dimension))}
+    export(as_columns(replicate.data(), replicate.population.latent.labels), args.output, attributes)
+    return 0

@@ -1,0 +1,83 @@
+"""`--dry-run` and `--cfg`: what a study would do."""
+
+import collections
+import contextlib
+from pathlib import Path
+
+import yaml
+
+from simstudy.cli.console import say, tell
+from simstudy.cli.tables import print_table
+from simstudy.errors import brief
+from simstudy.machine import format_bytes, total_memory
+from simstudy.results.folder import RunFolder, Stored
+from simstudy.runner import sizing
+from simstudy.runner.attempt import Proposal, Settings, check_room, propose, result_bytes
+from simstudy.runner.multirun import propose_jobs
+from simstudy.study.axes import text_label
+from simstudy.study.record import recorded_config
+from simstudy.study.study import Study
+
+LISTED = 20
+
+
+def config_text(study: Study) -> str:
+    config = recorded_config(study, []) | {"dimension": study.dimension}
+    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None).rstrip()
+
+
+def show(jobs: dict[str, Study], path: Path, settings: Settings, multirun: bool) -> None:
+    if multirun:
+        proposals = list(propose_jobs(jobs, path, settings)[1].values())
+    else:
+        with contextlib.closing(Stored(RunFolder(path))) as stored:
+            proposals = [propose(jobs[""], path, stored.header, settings)]
+    for name, proposal in zip(jobs, proposals, strict=True):
+        check_room(proposal.plan, path)
+        if multirun:
+            say(f"Job {name}")
+        _describe(proposal)
+    say("The study is valid. Nothing was run or written.")
+
+
+def _describe(proposal: Proposal) -> None:
+    plan, study = proposal.plan, proposal.plan.study
+    for warning in plan.warnings:
+        tell(f"warning: {warning}")
+    axes = plan.axes | {"statistic": list(study.statistics)}
+    print_table(
+        ["axis", "size", "values"],
+        [[name, str(len(v)), brief([text_label(x) for x in v], 70).replace("'", "")] for name, v in axes.items()],
+    )
+    say(
+        f"\nCells: {plan.cell_count:,} to run, with {study.replicates:,} replicates each; {len(plan.skipped):,} skipped."
+    )
+    for (_, reason), count in collections.Counter(plan.skipped.values()).most_common(5):
+        say(f"  {count:,}: {reason}")
+    say(f"Factors: {len(plan.groups):,}\n")
+    kinds = collections.Counter((g.source.part.name, g.dimension, g.method, g.cost) for g in plan.groups)
+    rows = [
+        [
+            structure,
+            str(dimension),
+            method if not cost or cost.method == method else f"{method}: {cost.method}",
+            str(count),
+            format_bytes(cost.memory) if cost else "known when run",
+            format_bytes(cost.disk) if cost and cost.disk else "",
+        ]
+        for (structure, dimension, method, cost), count in kinds.items()
+    ]
+    print_table(["structure", "dimension", "factorization", "factors", "memory", "scratch disk"], rows[:LISTED])
+    if len(rows) > LISTED:
+        say(f"... and {len(rows) - LISTED:,} more kinds")
+    largest = max((group.cost.memory for group in plan.groups if group.cost), default=0)
+    numbers = max((cell.n * group.dimension for group in plan.groups for cell in group.cells), default=0)
+    step = min(max(sizing.STEP_NUMBERS, numbers), numbers * study.replicates)
+    draws = min(study.runner.memory, 8 * sizing.COPIES * step * study.runner.workers)
+    say(
+        f"\nMemory: {format_bytes(largest)} for the largest factor and about {format_bytes(draws)} for draws, "
+        f"of {format_bytes(total_memory())}."
+    )
+    say(
+        f"Disk: about {format_bytes(result_bytes(plan))} of results, and as much again for checkpoints during the run.\n"
+    )

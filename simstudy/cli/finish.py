@@ -1,0 +1,41 @@
+"""The closing message of a run."""
+
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+from simstudy.cli.comparison import print_comparison
+from simstudy.cli.console import say, tell
+from simstudy.results.folder import RunFolder
+from simstudy.results.ledger import Ledger
+from simstudy.results.merge import job_folders
+from simstudy.runner.closing import has_failures, skipped, troubles
+from simstudy.runner.multirun import write_merged
+
+
+def finish(ledger: Ledger, path: Path) -> int:
+    results, header = RunFolder(path).results, ledger.header
+    tell(skipped(ledger))
+    tell(troubles(ledger, path))
+    print_comparison(ledger, results)
+    done, pending = (int(np.sum(ledger.status == status)) for status in ("ok", "pending"))
+    if pending:
+        tell(f"{pending:,} cells are pending. Continue with:\n  {shlex.join(['simstudy', 'resume', str(path)])}")
+    count = (
+        f"{'up to ' * bool(header.config['target_mcse'])}{header.replicates:,} replicate{'s' * (header.replicates > 1)}"
+    )
+    say(f"{done:,} of {header.size:,} cell{'s' * (header.size > 1)} done, {count} each. Results: {results}")
+    say(f"  Table:   {shlex.join(['simstudy', 'summary', str(path)])}")
+    say(f"  Python:  import simstudy; ds = simstudy.load({json.dumps(path.as_posix(), ensure_ascii=False)})")
+    return int(has_failures(ledger) or pending > 0)
+
+
+def finish_jobs(path: Path, status: int) -> int:
+    merged = write_merged(path, lambda error: tell(f"No merged results: {error}"))
+    if merged:
+        return max(status, finish(merged, path))
+    for job in job_folders(RunFolder(path)):
+        say(f"Results: {job.results}" if job.results.exists() else f"Unfinished: {job.path}")
+    return status

@@ -1,0 +1,79 @@
+"""Chooses the command, and turns errors into messages and exit statuses. Imports little, so that help is quick."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from simstudy.cli.console import show_warning, tell
+from simstudy.errors import SimstudyError
+from simstudy.version import __version__
+
+HELP = """\
+simstudy: simulation studies on correlated data.
+
+A YAML file says what to sweep. Each covariance is factored once, replicates are drawn in parallel, and
+results and timings go to one labelled netCDF file.
+
+usage:
+  simstudy study.yaml [overrides]            run a study file
+  simstudy experiment=demo [overrides]       run a shipped study
+  simstudy -m dimension=10,100 rho=0.2,0.8   multirun: one job for each combination, then merged results
+  simstudy list                              experiments, structures, factorizations and statistics
+  simstudy resume RUN [overrides]            finish a run, or extend it
+  simstudy summary RUN_OR_TABLE              performance measures with Monte Carlo errors
+  simstudy report RUN [-o report.html]       one HTML page
+  simstudy replay RUN replicate=7 rho=0.3    one replicate's data, and its statistics run again
+  simstudy inspect MATRIX_FILE               what the matrix is, and whether it can be used
+  simstudy draw [overrides] -o data.csv      one sample as .csv, .npy or .nc
+
+overrides, in Hydra's grammar:
+  replicates=500  'rho=[0.2,0.8]'  'rho=${grid:0.1,0.9,0.2}'  params.sd=2  'sweep.exact=[false,true]'
+  runner.n_jobs=4  output=runs/mine
+
+options:
+  -m, --multirun         commas and range(...) in overrides make jobs
+  --dry-run              check everything, and print the cells, factors, memory and disk needed
+  --cfg                  print the composed config
+  --allow-changed-code   continue a run although your functions have changed
+  -h, --help             this text; after a command, that command's own
+  --version
+
+exit status: 0 done; 1 finished, but some cells or replicates failed; 2 bad input; 130 interrupted.
+"""
+COMMANDS = {
+    "list": "listing",
+    "resume": "resume",
+    "summary": "summary",
+    "report": "report",
+    "replay": "replay",
+    "inspect": "inspection",
+    "draw": "draw",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    command = arguments.pop(0) if arguments and arguments[0] in COMMANDS else None
+    if command is None and (not arguments or {"-h", "--help"} & set(arguments) or arguments == ["help"]):
+        print(HELP, end="")
+        return 0
+    if command is None and "--version" in arguments:
+        print(f"simstudy {__version__}")
+        return 0
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            status = int(importlib.import_module(f"simstudy.cli.{COMMANDS.get(command or '', 'run')}").main(arguments))
+            sys.stdout.flush()
+            return status
+        except SimstudyError as error:
+            tell(f"error: {error}")
+            return 2
+        except KeyboardInterrupt:
+            tell("Interrupted.")
+            return 130
+        except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0

@@ -1,0 +1,197 @@
+"""Checkpoints: an append-only file for each attempt, made of records that are each checked on their own.
+
+A record is MAGIC, the lengths of its JSON and of its numbers, their CRC-32, the JSON, and the numbers as
+little-endian float64. The first record holds the header, and each later one a list of events.
+"""
+
+import contextlib
+import json
+import math
+import os
+import struct
+import threading
+import weakref
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simstudy.machine import Array
+from simstudy.results.events import Batch, Closed, Event, Factored
+from simstudy.results.header import Header
+from simstudy.results.ledger import Ledger
+from simstudy.statistics.outcome import Outcome
+from simstudy.statistics.problems import Problem
+
+MAGIC = b"\xf3simstdy"
+PREFIX = struct.Struct("<8sQQI")
+SYNC_SECONDS = 2.0
+CHUNK = 2**22
+
+
+class _File:
+    """Kept open for reading, so that its numbers outlive its deletion by a run that finishes."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.file, self.lock = path, path.open("rb", buffering=0), threading.Lock()
+        self.close = weakref.finalize(self, self.file.close)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _File, (self.path,)
+
+    def read(self, offset: int, size: int) -> bytes:
+        with self.lock:
+            self.file.seek(offset)
+            data = self.file.read(size)
+            while len(data) < size and (more := self.file.read(size - len(data))):
+                data += more
+            return data
+
+
+class _Stored:
+    __slots__ = ("file", "offset", "shape")
+
+    def __init__(self, file: _File, offset: int, shape: Sequence[int]) -> None:
+        self.file, self.offset, self.shape = file, offset, shape
+
+    def __getitem__(self, replicates: slice) -> Array:
+        each, count = 8 * math.prod(self.shape[1:]), replicates.stop - replicates.start
+        data = self.file.read(self.offset + each * replicates.start, each * count)
+        return np.frombuffer(data, "<f8").reshape(count, *self.shape[1:])
+
+
+class Checkpoint:
+    """Each record reaches the operating system at once, and the disk within seconds."""
+
+    def __init__(self, path: Path, header: Header) -> None:
+        self._writer, self._size, self._stop = path.open("xb"), 0, threading.Event()
+        self._reader = _File(path)
+        self._write(header.to_json(), [])
+        # In a thread of its own, since workers would idle while the scheduler waits for the disk.
+        self._syncer = threading.Thread(target=self._sync, daemon=True)
+        self._syncer.start()
+
+    def _sync(self) -> None:
+        stopping = False
+        while not stopping:
+            stopping = self._stop.wait(SYNC_SECONDS)
+            with contextlib.suppress(OSError, ValueError):
+                os.fsync(self._writer.fileno())
+
+    def append(self, events: Sequence[Event]) -> list[Event]:
+        """Write the events, and return them with their numbers on disk instead of in memory."""
+        arrays = [
+            np.ascontiguousarray(column, "<f8")
+            for event in events
+            if isinstance(event, Batch)
+            for outcome in event.outcomes.values()
+            for column in outcome.columns.values()
+        ]
+        encoded = [_encode(event) for event in events]
+        return _decode(encoded, self._reader, self._write(encoded, arrays))
+
+    def _write(self, description: Any, arrays: list[Array]) -> int:
+        text = json.dumps(description, separators=(",", ":")).encode()
+        checksum, size = zlib.crc32(text), sum(array.nbytes for array in arrays)
+        for array in arrays:
+            checksum = zlib.crc32(array.data, checksum)
+        self._writer.write(PREFIX.pack(MAGIC, len(text), size, checksum) + text)
+        for array in arrays:
+            self._writer.write(array.data)
+        self._writer.flush()
+        self._size += PREFIX.size + len(text) + size
+        return self._size - size
+
+    def finish(self) -> None:
+        """Stop writing. The numbers stay readable."""
+        self._stop.set()
+        self._syncer.join(0.5)
+        with contextlib.suppress(OSError):
+            self._writer.close()
+
+    def close(self) -> None:
+        self.finish()
+        self._reader.close()
+
+
+def _encode(event: Event) -> dict[str, Any]:
+    data = vars(event) | {"event": type(event).__name__.lower()}
+    if isinstance(event, Batch | Closed):
+        data["problems"] = [vars(problem) for problem in event.problems]
+    if isinstance(event, Batch):
+        data["outcomes"] = {
+            name: vars(outcome) | {"columns": [[*key, column.shape] for key, column in outcome.columns.items()]}
+            for name, outcome in event.outcomes.items()
+        }
+    return data
+
+
+def _decode(encoded: list[dict[str, Any]], file: _File, offset: int) -> list[Event]:
+    events: list[Event] = []
+    for data in encoded:
+        kind = data.pop("event")
+        if kind == "factored":
+            events.append(Factored(**data))
+            continue
+        data["problems"] = [Problem(**problem) for problem in data["problems"]]
+        for name, outcome in data.get("outcomes", {}).items():
+            columns: dict[tuple[str, str], Any] = {}
+            for label, field, shape in outcome["columns"]:
+                columns[label, field] = _Stored(file, offset, shape)
+                offset += 8 * math.prod(shape)
+            data["outcomes"][name] = Outcome(columns, outcome["truth"], outcome["failures"])
+        events.append(Batch(**data) if kind == "batch" else Closed(**data))
+    return events
+
+
+class SavedCheckpoint:
+    """A checkpoint as it is at the moment of opening. `damaged` counts the places that had to be passed over."""
+
+    def __init__(self, path: Path) -> None:
+        self.file, self.damaged = _File(path), 0
+        self._size = os.fstat(self.file.file.fileno()).st_size
+        self._records = self._scan()
+        first = next(self._records, (None, 0))[0]
+        self.header = Header.from_json(first, path) if isinstance(first, dict) else None
+
+    def ledger(self) -> Ledger:
+        assert self.header is not None
+        ledger = Ledger(self.header)
+        for encoded, offset in self._records:
+            for event in _decode(encoded, self.file, offset):
+                # After damage, a cell that was closed may lack replicates.
+                unsure = self.damaged and isinstance(event, Closed) and event.status == "ok"
+                ledger.record(replace(event, status="pending") if unsure and isinstance(event, Closed) else event)
+        return ledger
+
+    def _scan(self) -> Iterator[tuple[Any, int]]:
+        position = 0
+        while position < self._size:
+            if (record := self._record(position)) is None:
+                self.damaged += 1
+                position = self._next_magic(position + 1)
+            else:
+                description, numbers, position = record
+                yield description, numbers
+
+    def _record(self, position: int) -> tuple[Any, int, int] | None:
+        prefix = self.file.read(position, PREFIX.size)
+        if len(prefix) < PREFIX.size:
+            return None
+        magic, text_size, size, expected = PREFIX.unpack(prefix)
+        start, checksum = position + PREFIX.size, 0
+        end = start + text_size + size
+        if magic != MAGIC or end > self._size or not text_size:
+            return None
+        for offset in range(start, end, CHUNK):
+            checksum = zlib.crc32(self.file.read(offset, min(CHUNK, end - offset)), checksum)
+        return (json.loads(self.file.read(start, text_size)), end - size, end) if checksum == expected else None
+
+    def _next_magic(self, position: int) -> int:
+        for offset in range(position, self._size, CHUNK):
+            if (found := self.file.read(offset, CHUNK + len(MAGIC)).find(MAGIC)) >= 0:
+                return offset + found
+        return self._size

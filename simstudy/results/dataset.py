@@ -1,0 +1,59 @@
+"""A ledger as an xarray Dataset."""
+
+import threading
+from typing import Any
+
+import numpy as np
+import pandas
+import xarray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from simstudy.results import layout
+from simstudy.results.ledger import Ledger
+
+_reading = threading.Lock()  # The netCDF library must not be entered from two threads.
+
+
+class _Lazy(BackendArray):
+    def __init__(self, data: layout.Replicates) -> None:
+        self.data, self.shape, self.dtype = data, data.shape, np.dtype(float)
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Any:
+        outer = self.data.outer
+        series = np.arange(np.prod(outer)).reshape(outer)[key[: len(outer)]]
+        wanted = range(self.shape[len(outer)])[key[len(outer)]]
+        span = range(wanted, wanted + 1) if isinstance(wanted, int) else wanted
+        with _reading:
+            block = self.data.read(np.ravel(series).tolist(), span.start, max(span.start, span.stop))
+        block = block[
+            (
+                slice(None),
+                0 if isinstance(wanted, int) else slice(None, None, span.step),
+                *key[len(outer) + 1 :],
+            )
+        ]
+        return block.reshape((*np.shape(series), *block.shape[1:]))
+
+
+def to_dataset(ledger: Ledger, lazy: bool) -> xarray.Dataset:
+    def held(data: Any) -> Any:
+        if isinstance(data, layout.Replicates):
+            return (
+                indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_Lazy(data))))
+                if lazy
+                else data.whole()
+            )
+        return pandas.RangeIndex(len(data)) if isinstance(data, range) else data
+
+    return xarray.Dataset(
+        {
+            name: xarray.Variable(variable.dims, held(variable.data), layout.attributes_of(name))
+            for name, variable in layout.variables(ledger).items()
+        },
+        {name: (name, held(data), layout.attributes_of(name)) for name, data in layout.coordinates(ledger).items()},
+        layout.attributes(ledger),
+    )

@@ -1,0 +1,47 @@
+"""What happens in a run. A ledger is the sum of its events, and a checkpoint is a list of them."""
+
+from dataclasses import dataclass, field
+
+from simstudy.statistics.outcome import Outcome
+from simstudy.statistics.problems import Problem
+
+# Kept draws are tracked like a statistic, under a name that none can have.
+SAMPLES = ""
+SAMPLE_COLUMN = ("", "sample")
+
+
+@dataclass
+class Batch:
+    """Replicates start ... stop - 1 of a cell, for the statistics in `outcomes`."""
+
+    cell: int
+    start: int
+    stop: int
+    outcomes: dict[str, Outcome]
+    sample_seconds: float = 0.0
+    analysis_seconds: float = 0.0
+    problems: list[Problem] = field(default_factory=list)
+
+
+@dataclass
+class Factored:
+    """A factor was computed, for the cells of these factor numbers."""
+
+    factors: list[int]
+    seconds: float
+    nbytes: float
+    rank: float
+    method: str
+
+
+@dataclass
+class Closed:
+    """Nothing more will be done for these cells."""
+
+    cells: list[int]
+    status: str
+    message: str
+    problems: list[Problem] = field(default_factory=list)
+
+
+Event = Batch | Factored | Closed

@@ -1,0 +1,139 @@
+"""A run folder: its files, its lock, and all that it has stored."""
+
+import contextlib
+import json
+import os
+import socket
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from simstudy.errors import SimstudyError
+from simstudy.files import replacing, try_lock
+from simstudy.results.checkpoint import Checkpoint, SavedCheckpoint
+from simstudy.results.header import Header
+from simstudy.results.ledger import Ledger
+from simstudy.results.netcdf import SavedResults
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.results, self.checkpoints = path / "results.nc", path / "checkpoints"
+        self.description, self.jobs = path / "run.json", path / "jobs.json"
+
+    def checkpoint_files(self) -> list[Path]:
+        try:
+            return sorted(self.checkpoints.glob("[0-9]" * 6 + ".ckpt"))
+        except FileNotFoundError:  # A run that is just finishing removes the folder.
+            return []
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system holds the lock, so it ends with the process, however that ends."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            file = (self.path / ".lock").open("a+")
+        except OSError as error:
+            raise SimstudyError(
+                f"output = '{self.path}' cannot be written: {error.strerror}. Choose another folder."
+            ) from None
+        with file:
+            if not try_lock(file):
+                file.seek(0)
+                raise SimstudyError(
+                    f"{self.path} is in use by another process ({file.read().strip() or 'just starting'}), which is "
+                    "running this study and holds its lock. Wait for it, or choose another output."
+                )
+            file.truncate(0)
+            with contextlib.suppress(OSError):
+                os.write(file.fileno(), f"{os.getpid()} on {socket.gethostname()}".encode())
+            try:
+                yield
+            finally:
+                file.truncate(0)
+
+    def describe(self, header: Header) -> None:
+        """config.yaml is for people; run.json is what `resume` reads."""
+        write_json(self.description, header.to_json())
+        with replacing(self.path / "config.yaml") as temporary:
+            dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+            text = yaml.dump(header.config, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
+            temporary.write_text(text, "utf-8")
+
+    def new_checkpoint(self, header: Header) -> Checkpoint:
+        self.checkpoints.mkdir(exist_ok=True)
+        numbers = [int(path.stem) for path in self.checkpoint_files()]
+        return Checkpoint(self.checkpoints / f"{max(numbers, default=0) + 1:06}.ckpt", header)
+
+    def clear_checkpoints(self) -> None:
+        for path in [*self.checkpoint_files(), *self.path.glob(".results.nc.*.part")]:
+            path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            self.checkpoints.rmdir()
+
+    def log(self, text: str) -> None:
+        with (
+            contextlib.suppress(OSError),
+            (self.path / "run.log").open("a", encoding="utf-8", errors="replace") as file,
+        ):
+            file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text}\n")
+
+
+def locate(path: str | os.PathLike[str]) -> Path:
+    """Where a run is now, for `latest` moves on. Without links, that is a file which names the run."""
+    where = Path(path).expanduser()
+    if where.name == "latest" and where.is_file():
+        return where.with_name(Path(where.read_text("utf-8", "replace")[:200].strip()).name or "latest")
+    return where.parent / where.readlink() if where.name == "latest" and where.is_symlink() else where
+
+
+def write_json(path: Path, data: Any) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps(data), "utf-8")
+
+
+class Stored:
+    """What a run folder holds at this moment. `header` is the newest attempt's, and None for a new folder."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        # Checkpoints first: a run that finishes meanwhile writes its results before it deletes them.
+        self._checkpoints: list[SavedCheckpoint] = []
+        for path in folder.checkpoint_files():
+            with contextlib.suppress(FileNotFoundError):
+                self._checkpoints.append(SavedCheckpoint(path))
+        self._results = SavedResults(folder.results) if folder.results.exists() else None
+        headers = [source.header for source in (self._results, *self._checkpoints) if source and source.header]
+        with contextlib.suppress(OSError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):
+            headers.insert(0, Header.from_json(json.loads(folder.description.read_text("utf-8")), folder.description))
+        self.header = max(reversed(headers), key=lambda header: len(header.attempts), default=None)
+        self.finished = self._results is not None and self._results.header is self.header
+
+    @property
+    def damaged(self) -> int:
+        """The stretches of checkpoints that `ledger` had to pass over."""
+        return sum(checkpoint.damaged for checkpoint in self._checkpoints)
+
+    def ledger(self, header: Header | None = None) -> Ledger:
+        """All that is stored, on the axes of `header`. Can be called once."""
+        header = header or self.header
+        assert header is not None
+        ledger, newest = Ledger(header), None
+        included = self._results.header.attempts if self._results else []
+        for source in (self._results, *self._checkpoints):
+            if source and source.header and (source is self._results or source.header.attempts[-1] not in included):
+                ledger.absorb(source.ledger())
+                newest = source.header
+        if newest and self.header and newest.attempts != self.header.attempts:
+            # The newest attempt has left no checkpoint, and may ask for more than the earlier ones did.
+            ledger.status[ledger.status == "ok"] = "pending"
+        return ledger
+
+    def close(self) -> None:
+        for checkpoint in self._checkpoints:
+            checkpoint.file.close()
+        if self._results:
+            self._results.close()

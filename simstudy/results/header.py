@@ -1,0 +1,93 @@
+"""What a set of results is about: its axes, its config, and how to tell whether more belongs to it."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from simstudy.errors import SimstudyError
+from simstudy.study.axes import identity, labels
+
+FORMAT_VERSION = 1
+Indices = npt.NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Header:
+    """All of it is JSON. An attempt is one process's work on a run; `attempts` names those that are included.
+
+    `axes` has the values as the config gives them. `factor_options` are the names that a factor depends on.
+    `identity` holds what must not change, apart from the config: hashes of "code" and "matrices".
+    `files` says where the study's files were. `attributes` go to the dataset as they are.
+    """
+
+    axes: dict[str, list[Any]]
+    factor_options: list[str]
+    statistics: list[str]
+    replicates: int
+    config: dict[str, Any]
+    identity: dict[str, dict[str, str]]
+    files: dict[str, dict[str, str]]
+    attributes: dict[str, Any]
+    attempts: list[str]
+    variable_names: list[str] | None = None
+    format_version: int = FORMAT_VERSION
+
+    @functools.cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @functools.cached_property
+    def factor_axes(self) -> dict[str, list[Any]]:
+        return {name: values for name, values in self.axes.items() if name in self.factor_options}
+
+    @functools.cached_property
+    def factor_of(self) -> Indices:
+        """For each cell, the number of its factor in the C order of the factor axes."""
+        return gather(self.factor_axes, self.axes)
+
+    @functools.cached_property
+    def labels(self) -> dict[str, list[Any]]:
+        return {name: labels(values) for name, values in self.axes.items()}
+
+    def values_at(self, cell: int) -> dict[str, Any]:
+        at = np.unravel_index(cell, self.shape)
+        return {name: values[i] for (name, values), i in zip(self.axes.items(), at, strict=True)}
+
+    def to_json(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any], source: object) -> "Header":
+        if data["format_version"] > FORMAT_VERSION:
+            raise SimstudyError(
+                f"{source} has format version {data['format_version']}, and this simstudy reads up to "
+                f"{FORMAT_VERSION}. Upgrade simstudy."
+            )
+        return cls(**data)
+
+
+def gather(source: Mapping[str, Sequence[Any]], target: Mapping[str, Sequence[Any]]) -> Indices:
+    """For each cell of `target`, the cell of `source` with the same values, or -1.
+
+    Along an axis that the source lacks, its cells repeat: they do not depend on that axis.
+    """
+    shape = [len(values) for values in target.values()]
+    flat, missing, stride = np.zeros(shape, np.intp), np.zeros(shape, bool), 1
+    for name, values in reversed(list(source.items())):
+        if name in target:
+            index = {identity(value): i for i, value in enumerate(values)}
+            found = np.array([index.get(identity(value), -1) for value in target[name]])
+            found = found.reshape([-1 if axis == name else 1 for axis in target])
+            flat, missing = flat + stride * found, missing | (found < 0)
+        stride *= len(values)
+    return np.where(missing, -1, flat).ravel()

@@ -1,0 +1,220 @@
+"""One attempt at a study: in memory, or into a run folder that may hold earlier ones."""
+
+import collections
+import contextlib
+import math
+import secrets
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from simstudy.errors import SimstudyError, SimstudyWarning
+from simstudy.factorizations.block import show_progress
+from simstudy.files import require_disk
+from simstudy.machine import format_bytes, total_memory
+from simstudy.results import netcdf
+from simstudy.results.events import Event
+from simstudy.results.folder import RunFolder, Stored
+from simstudy.results.header import Header
+from simstudy.results.ledger import Ledger
+from simstudy.runner import continuation
+from simstudy.runner.choice import start_backend
+from simstudy.runner.progress import Progress
+from simstudy.runner.provenance import new_header
+from simstudy.runner.scheduler import Scheduler
+from simstudy.study.draft import Draft
+from simstudy.study.plan import Plan
+from simstudy.study.planner import make_plan
+from simstudy.study.study import Study
+
+# The configs of recent runs, by attempt. They hold the callables that a recorded config can only name.
+RECENT: collections.OrderedDict[str, Draft] = collections.OrderedDict()
+REMEMBERED = 64
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`job` marks a job of a multirun. `on_start` is told the folder, once there is something to resume."""
+
+    allow_changed_code: bool = False
+    job: bool = False
+    keep_rho: bool = False
+    progress_lines: bool = False
+    on_start: Callable[[Path], None] = lambda folder: None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """What an attempt would do. Nothing has been written yet."""
+
+    plan: Plan
+    header: Header
+
+
+def fresh_seed() -> int:
+    return secrets.randbits(63)
+
+
+def propose(study: Study, folder: Path | None, old: Header | None, settings: Settings) -> Proposal:
+    changed: list[str] = []
+    if old and folder:
+        study = continuation.extended(study, old, folder)
+        if (changed := continuation.changed_code(study, old)) and not settings.allow_changed_code:
+            raise continuation.refusal(
+                folder,
+                [f"the source code of the {name} has changed" for name in changed],
+                "If the stored results still hold, pass --allow-changed-code (allow_changed_code=True in Python), "
+                "which they will record. Otherwise undo the change",
+            )
+    elif study.seed is None:
+        study = replace(study, seed=fresh_seed())
+    if study.runner.backend == "dask":
+        from simstudy.runner.cluster import require_dask
+
+        require_dask()
+    plan = make_plan(study, part_of_more=settings.job, keep_rho=settings.keep_rho or bool(old and "rho" in old.axes))
+    if old and folder and (changes := continuation.changed_matrices(plan, old)):
+        raise continuation.refusal(folder, changes)
+    return Proposal(plan, new_header(plan, folder, old, changed))
+
+
+def result_bytes(plan: Plan) -> int:
+    """Five numbers for a built-in statistic and replicate; at least one for the user's own."""
+    study = plan.study
+    numbers = len(study.statistics) * (1 if all(part.function for part in study.statistics.values()) else 5)
+    numbers += study.keep_samples * max(plan.axes["sample_size"]) * max(plan.axes["dimension"])
+    return 8 * numbers * study.replicates * math.prod(map(len, plan.axes.values()))
+
+
+def check_room(plan: Plan, folder: Path | None) -> None:
+    size = result_bytes(plan)
+    way_out = "Use fewer replicates or cells" + (", or no keep_samples" if plan.study.keep_samples else "")
+    if folder:
+        # The checkpoints stay until results.nc is whole.
+        stored = sum(path.stat().st_size for path in RunFolder(folder).checkpoint_files())
+        require_disk(folder, max(2 * size - stored, size), "the run", f"{way_out}, or another output.")
+    elif 2 * size > total_memory():
+        raise SimstudyError(
+            f"the results take {format_bytes(2 * size)} to assemble, past the limit of {format_bytes(total_memory())} "
+            f"of memory. {way_out}, or set output, so that they stream to disk."
+        )
+
+
+def in_memory(study: Study, settings: Settings) -> Ledger:
+    proposal = propose(study, None, None, settings)
+    check_room(proposal.plan, None)
+    ledger = Ledger(proposal.header)
+    _compute(proposal, ledger, lambda events: events, settings)
+    return ledger
+
+
+@contextlib.contextmanager
+def _opened(study: Study, folder: RunFolder, settings: Settings) -> Iterator[tuple[Proposal, Stored]]:
+    """Lock the folder and see what it holds. Bad input for a new one is refused before it is made."""
+    if folder.jobs.exists():
+        raise SimstudyError(f"{folder.path} holds a multirun. Add -m, use `simstudy resume`, or choose another output.")
+    proposal = None
+    if not (folder.description.exists() or folder.results.exists() or folder.checkpoint_files()):
+        if (folder.path / "config.yaml").exists():
+            raise SimstudyError(f"{folder.path} has a config.yaml, which a run would overwrite. Choose another output.")
+        proposal = propose(study, folder.path, None, settings)
+        check_room(proposal.plan, folder.path)
+    with folder.locked(), contextlib.closing(Stored(folder)) as stored:
+        if stored.header or proposal is None:
+            proposal = propose(study, folder.path, stored.header, settings)
+        yield proposal, stored
+
+
+def _unchanged(proposal: Proposal, stored: Stored) -> bool:
+    def essence(header: Header) -> object:
+        return (
+            {k: v for k, v in header.config.items() if k not in ("runner", "output")},
+            header.identity,
+            header.axes,
+        )
+
+    return stored.finished and stored.header is not None and essence(stored.header) == essence(proposal.header)
+
+
+def register(study: Study, path: Path, settings: Settings) -> None:
+    """Make the folder an unfinished run of this study, for `resume` to compute, here or on another machine."""
+    folder = RunFolder(path)
+    with _opened(study, folder, settings) as (proposal, stored):
+        if not _unchanged(proposal, stored):
+            folder.describe(proposal.header)
+        _warn(proposal.plan)
+
+
+def into_folder(study: Study, path: Path, settings: Settings) -> Ledger:
+    """Compute what the folder lacks, and write results.nc. The ledger's numbers are to be read from there."""
+    folder, started = RunFolder(path), time.perf_counter()
+    with _opened(study, folder, settings) as (proposal, stored):
+        ledger = stored.ledger(proposal.header)
+        if _unchanged(proposal, stored) and not ((ledger.status == "failed") & ~ledger.seconds.any(axis=0)).any():
+            settings.on_start(path)
+            _remember(stored.header, proposal.plan.study)
+            return ledger
+        if stored.damaged:
+            message = f"{stored.damaged} cut or damaged part(s) of the checkpoints in {path} will be computed again."
+            warnings.warn(message, SimstudyWarning, stacklevel=1)
+        check_room(proposal.plan, path)
+        folder.describe(proposal.header)
+        with contextlib.closing(folder.new_checkpoint(proposal.header)) as checkpoint:
+            settings.on_start(path)
+            folder.log(
+                f"started: {proposal.plan.cell_count} cells, {ledger.header.replicates} replicates, seed {ledger.header.config['seed']}"
+            )
+            for warning in proposal.plan.warnings:
+                folder.log(f"warning: {warning}")
+            try:
+                _compute(proposal, ledger, checkpoint.append, settings)
+                checkpoint.finish()
+                netcdf.write(ledger, folder.results, before_replacing=stored.close)
+            except BaseException as error:
+                folder.log(f"stopped: {str(error) or type(error).__name__}")
+                raise
+        folder.clear_checkpoints()
+        for problem in ledger.problems.values():
+            folder.log(
+                f"{problem.kind} in {problem.source}, {problem.count} time(s): {problem.message}\n{problem.traceback}".rstrip()
+            )
+        folder.log(f"finished in {time.perf_counter() - started:.1f} s")
+    return ledger
+
+
+def _warn(plan: Plan) -> None:
+    for warning in plan.warnings:
+        warnings.warn(warning, SimstudyWarning, stacklevel=1)
+
+
+def _remember(header: Header | None, study: Study) -> None:
+    if header:
+        RECENT[header.attempts[-1]] = replace(study.draft, values=study.draft.values | {"seed": study.seed})
+    while len(RECENT) > REMEMBERED:
+        RECENT.popitem(last=False)
+
+
+def _compute(
+    proposal: Proposal,
+    ledger: Ledger,
+    store: Callable[[Sequence[Event]], Sequence[Event]],
+    settings: Settings,
+) -> None:
+    plan, study = proposal.plan, proposal.plan.study
+    if not settings.job:
+        _warn(plan)
+    _remember(proposal.header, study)
+    progress = Progress(study.name, study.runner.progress, settings.progress_lines)
+    scheduler = Scheduler(plan, ledger, store, progress)
+    if scheduler.unopened:
+        token = show_progress.set(progress.tiles)
+        try:
+            with progress, contextlib.closing(start_backend(plan)) as backend:
+                scheduler.run(backend)
+        finally:
+            show_progress.reset(token)
+    # Some refusals show only once a matrix is factored. If they leave nothing at all, the input was bad.
+    if scheduler.refusals and not settings.job and not ledger.seconds.any():
+        raise SimstudyError(f"no cell can run: {scheduler.refusals[0]}")

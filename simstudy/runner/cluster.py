@@ -1,0 +1,154 @@
+"""Dask, on the user's scheduler or a local cluster. No shared file system is assumed."""
+
+import contextlib
+import logging
+import time
+import uuid
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from simstudy.errors import SimstudyError, SimstudyWarning
+from simstudy.results.events import Batch
+from simstudy.runner import remote
+from simstudy.runner.backend import Backend, WorkerDied
+from simstudy.runner.work import Context, Piece, Prepared, warm_up
+from simstudy.structures.dense import Dense
+
+CONNECT_SECONDS = 10
+INLINE_BYTES = 256
+
+
+class ClusterLost(ConnectionError):
+    """The scheduler went away during the run."""
+
+
+def require_dask() -> None:
+    try:
+        import distributed  # noqa: F401
+    except ImportError:
+        raise SimstudyError(
+            'runner.backend = dask needs the extra simstudy[dask]: in simstudy\'s folder, run pip install ".[dask]"'
+        ) from None
+
+
+def _held(box: Any) -> Any:
+    return box
+
+
+class Dask(Backend):
+    def __init__(self, context: Context, workers: int, address: str | None) -> None:
+        import distributed
+
+        packed = remote.pack(context)
+        self._exit = contextlib.ExitStack()
+        super().__init__(context, workers)
+        self.local_memory = address is None
+        try:
+            warm_up(context)
+            self._client = self._connect(distributed, workers, address)
+            self._context = self._send(packed)
+            self._polled, self._waiting, self._address = 0.0, False, address
+            self.poll()
+        except BaseException:
+            self.close()
+            raise
+
+    def _connect(self, distributed: Any, workers: int, address: str | None) -> Any:
+        target: Any = address
+        if address is None:
+            # Spawned workers would run the caller's script again, unless it has a __main__ guard.
+            self._exit.enter_context(_main_hidden())
+            target = self._exit.enter_context(
+                distributed.LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        try:
+            client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise SimstudyError(
+                f"the Dask scheduler at runner.address = {address} does not answer ({str(error).splitlines()[0]}). "
+                "Check the address, and that `dask scheduler` is running there."
+            ) from None
+        self._exit.callback(client.close, timeout=1)
+        return client
+
+    def _send(self, value: Any) -> Any:
+        """As a task's result, not scattered: the scheduler can then replace it when its worker is lost."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_held, value, key=f"simstudy-data-{uuid.uuid4().hex}")
+
+    def share(self, prepared: Prepared) -> Any:
+        small = prepared.factor.nbytes <= INLINE_BYTES and not isinstance(prepared.latent, Dense)
+        return prepared if small else self._send(prepared)
+
+    def submit(self, handles: Sequence[Any], pieces: Sequence[Piece]) -> Any:
+        key = f"simstudy-batch-{uuid.uuid4().hex}"
+        future = self._client.submit(remote.work, self._context, list(handles), _Opaque(pieces), key=key)
+        return future
+
+    def result(self, future: Any) -> list[Batch]:
+        from distributed import KilledWorker
+
+        try:
+            return list(future.result())
+        except KilledWorker:
+            raise WorkerDied from None
+        except CancelledError:
+            raise self._lost() from None
+
+    def _lost(self) -> ClusterLost:
+        return ClusterLost(f"the connection to the Dask scheduler at {self._address} was lost")
+
+    def poll(self) -> None:
+        """Follow the cluster's size."""
+        if time.monotonic() - self._polled < 2:
+            return
+        self._polled = time.monotonic()
+        try:
+            threads = sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=20).values())
+        except (OSError, AttributeError, RuntimeError):
+            raise self._lost() from None
+        self.slots, self.capacity = max(threads, 1), 2 * max(threads, 1)
+        if not threads and not self._waiting and self._address:
+            message = f"the Dask scheduler at {self._address} has no worker. Waiting for one: start `dask worker`."
+            warnings.warn(message, SimstudyWarning, stacklevel=1)
+        self._waiting = not threads
+
+    def close(self) -> None:
+        super().close()
+        with contextlib.suppress(OSError):
+            self._exit.close()
+
+
+class _Opaque(Sequence[Piece]):
+    """Dask would otherwise search every piece for futures, and rebuild it."""
+
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self.pieces = pieces
+
+    def __len__(self) -> int:
+        return len(self.pieces)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.pieces[index]
+
+
+@contextlib.contextmanager
+def _main_hidden() -> Any:
+    import sys
+
+    main = vars(sys.modules["__main__"])
+    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)

@@ -1,0 +1,68 @@
+"""The entry points of a worker in another process, and how the user's functions travel there."""
+
+import functools
+import os
+import pickle
+import shutil
+import signal
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from simstudy.errors import SimstudyError
+from simstudy.results.events import Batch
+from simstudy.runner.work import Context, Piece, run_task, warm_up
+from simstudy.statistics.problems import describe_error
+
+_packed = b""
+
+
+def pack(context: Context) -> bytes:
+    try:
+        import cloudpickle
+    except ImportError:  # Before version 1.6, joblib had its own copy.
+        from joblib.externals import cloudpickle  # type: ignore[no-redef]
+    try:
+        return bytes(cloudpickle.dumps(context))
+    except Exception as error:
+        raise SimstudyError(
+            f"your function cannot be sent to another process ({describe_error(error)}). "
+            "Define it in a file and name it as file.py:function, or set runner.backend = threads."
+        ) from None
+
+
+@functools.lru_cache(4)
+def _unpack(packed: bytes) -> Context:
+    try:
+        context: Context = pickle.loads(packed)
+    except Exception as error:
+        raise SimstudyError(
+            f"a worker cannot load your functions: {describe_error(error)} "
+            "Install what they import on every worker, or set runner.backend = threads."
+        ) from None
+    warm_up(context)
+    return context
+
+
+def work(packed: bytes | None, handles: Sequence[Any], pieces: Sequence[Piece]) -> list[Batch]:
+    """A handle is a factor, or the path of a file that all workers map."""
+    import joblib
+
+    context = _unpack(packed or _packed)
+    return run_task(context, [joblib.load(h, mmap_mode="r") if isinstance(h, str) else h for h in handles], pieces)
+
+
+def start(packed: bytes, parent: int, folder: str) -> None:
+    global _packed
+    _packed = packed
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent deals with it.
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()

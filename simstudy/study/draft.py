@@ -1,0 +1,90 @@
+"""A config before it is checked: its values, where each came from, and the errors found so far."""
+
+import contextlib
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from simstudy.errors import SimstudyError
+
+MOST_ERRORS_SHOWN = 20
+COMMAND_LINE = "override"
+
+
+@dataclass
+class Draft:
+    """Keys are dotted, as in "params.sd". `files` holds files that are already located, by how they are named."""
+
+    values: dict[str, Any]
+    source: str = ""
+    folder: Path = field(default_factory=Path.cwd)
+    places: dict[str, str] = field(default_factory=dict)
+    files: dict[str, Path] = field(default_factory=dict)
+    errors: list[str] = field(default_factory=list)
+
+    def copy(self) -> "Draft":
+        values = {key: copy.copy(value) if isinstance(value, dict) else value for key, value in self.values.items()}
+        return replace(self, values=values, places=dict(self.places), files=dict(self.files), errors=list(self.errors))
+
+    def place(self, key: str) -> str:
+        while key and key not in self.places:
+            key = key.rpartition(".")[0]
+        return self.places.get(key, self.source)
+
+    def error(self, key: str, message: str) -> None:
+        text = f"{self.place(key)}: {message}" if self.place(key) else message
+        if text not in self.errors:
+            self.errors.append(text)
+
+    @contextlib.contextmanager
+    def checking(self, key: str) -> Iterator[None]:
+        """Note an error in the block and go on, so that all are reported together."""
+        try:
+            yield
+        except SimstudyError as error:
+            self.error(key, str(error))
+
+    def raise_errors(self) -> None:
+        if len(self.errors) > 1:
+            shown = "".join(f"\n- {error}" for error in self.errors[:MOST_ERRORS_SHOWN])
+            more = len(self.errors) - MOST_ERRORS_SHOWN
+            raise SimstudyError(
+                f"the study has {len(self.errors)} errors:{shown}" + f"\n- and {more} more" * (more > 0)
+            )
+        if self.errors:
+            raise SimstudyError(self.errors[0])
+
+    def folder_of(self, key: str) -> Path:
+        """A path in a study file is relative to that file, and one in an override to the working folder."""
+        return Path.cwd() if self.place(key) == COMMAND_LINE else self.folder
+
+    def locate(self, key: str, name: str) -> Path:
+        if name not in self.files:
+            candidates = [folder / Path(name).expanduser() for folder in (self.folder_of(key), self.folder)]
+            found = next((path for path in candidates if _is_file(path)), None)
+            if found is None:
+                raise SimstudyError(
+                    f"there is no file '{name}' in {self.folder_of(key)}. Correct the path: in a study file it is "
+                    "relative to that file."
+                )
+            self.files[name] = found.resolve()
+        return self.files[name]
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Sections merge name by name; any other value is replaced whole."""
+    result = dict(base)
+    for key, value in changes.items():
+        if isinstance(base.get(key), dict) and key != "target_mcse" and isinstance(value, dict | None):
+            value = base[key] | (value or {})
+        result[key] = value
+    return result
