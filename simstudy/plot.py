@@ -1,0 +1,124 @@
+"""Figures of a study's results, as Matplotlib objects.
+
+`results` is a dataset from `simstudy.run` or `simstudy.load`, a selection from one, or a run's path. Narrow a
+figure by selecting first: `plot.measure(ds.sel(dimension=5), "coverage")`. Save one with its `savefig`; a notebook
+shows it. Neither pyplot nor `rcParams` is touched, and Matplotlib is imported at the first call.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from simstudy.report.source import Results
+
+__all__ = ["covariance", "heatmap", "measure", "nested_loop", "pairs", "timings", "zipper"]
+
+
+def timings(results: "Results", /, *, x: str | None = None, facets: str | Sequence[str] | None = None) -> "Figure":
+    """The time to factor, and the time to draw one observation, with a line for each factorization.
+
+    x: the horizontal axis; by default `dimension`, if it varies.
+    facets: the axes that get a row of panels for each value; by default `structure` and options such as `blocks`.
+
+    Over any other axis a point is the median and a bar the range, and the figure says so.
+    """
+    from simstudy.report.source import opened
+    from simstudy.report.timings import draw_timings
+
+    with opened(results) as ds:
+        return draw_timings(ds, x, facets)
+
+
+def measure(
+    results: "Results",
+    name: str,
+    /,
+    *,
+    x: str | None = None,
+    hue: str | None = None,
+    facets: str | Sequence[str] | None = None,
+) -> "Figure":
+    """A performance measure against an axis, with 95% Monte Carlo bands and the nominal level.
+
+    results: may also be what `simstudy.summarize` returns, for another truth, a reference or quantiles.
+    name: the measure, such as "coverage".
+    x: the horizontal axis; by default the numeric axis with the most values.
+    hue: the axis with a line for each value; by default `statistic`, if it varies.
+    facets: axes with a panel for each value, rows first. Every axis left over joins them: nothing is averaged.
+
+    >>> import simstudy
+    >>> figure = measure(simstudy.run({"rho": [0, 0.3, 0.6], "replicates": 100}), "rejection_rate")
+    >>> figure.axes[0].get_xlabel()
+    'rho'
+    """
+    from simstudy.report.curves import draw_measure
+    from simstudy.report.source import measure_of
+
+    return draw_measure(measure_of(results, name), x, hue, facets)
+
+
+def heatmap(results: "Results", name: str, /, *, x: str | None = None, y: str | None = None) -> "Figure":
+    """A performance measure over two axes, by default the two longest, with a panel for each value of the rest.
+
+    `results` and `name` are as for `measure`. Colours diverge from nominal coverage, and from zero bias.
+    """
+    from simstudy.report.heatmap import draw_heatmap
+    from simstudy.report.source import measure_of
+
+    return draw_heatmap(measure_of(results, name), x, y)
+
+
+def nested_loop(
+    results: "Results", name: str, /, *, hue: str | None = None, order: str | Sequence[str] | None = None
+) -> "Figure":
+    """A performance measure in every cell, one after another, above steps that show each axis's value.
+
+    `results` and `name` are as for `measure`.
+    hue: the axis with a line for each value; by default `statistic` or `factorization`, if one varies.
+    order: axes from the outermost loop inwards. Those left out follow, in the order of the results.
+    """
+    from simstudy.report.nested_loop import draw_nested_loop
+    from simstudy.report.source import measure_of
+
+    return draw_nested_loop(measure_of(results, name), hue, order)
+
+
+def zipper(results: "Results", /) -> "Figure":
+    """The replicates' intervals, ranked by how far they are from the truth, with a panel for each cell and statistic.
+
+    Those that miss are at the top, so the colour changes at the coverage.
+    """
+    from simstudy.report.source import opened
+    from simstudy.report.zipper import draw_zipper
+
+    with opened(results) as ds:
+        return draw_zipper(ds)
+
+
+def pairs(
+    results: "Results", /, replicate: int = 0, *, columns: Sequence[int | str] | None = None, **cell: Any
+) -> "Figure":
+    """Scatter plots and histograms of one replicate's draws, before any transform.
+
+    Name the cell by its axes, as for `simstudy.replay`. Draws that were not kept are made again, which loads
+    the study's own code.
+    columns: up to 10 variables, by name or counted from 0; by default the first 5.
+    """
+    from simstudy.report.replicate import draw_pairs
+
+    return draw_pairs(results, replicate, columns, cell)
+
+
+def covariance(
+    results: "Results", /, replicate: int = 0, *, columns: Sequence[int | str] | None = None, **cell: Any
+) -> "Figure":
+    """The target covariance, that of one replicate's draws, and their difference, on one colour scale.
+
+    Name the cell by its axes, as for `simstudy.replay`. This loads the study's own code.
+    columns: up to 1,000 variables, by name or counted from 0; by default the first 100.
+    """
+    from simstudy.report.replicate import draw_covariance
+
+    return draw_covariance(results, replicate, columns, cell)

@@ -1,0 +1,51 @@
+"""HTML in which text is escaped unless it is already markup."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+from simstudy.report.wording import printable
+
+
+class Html(str):
+    """Markup that is safe as it stands. Joining or formatting it gives a plain str, which is escaped again."""
+
+
+def join(parts: Iterable[str]) -> Html:
+    return Html("".join(part if isinstance(part, Html) else _escaped(part) for part in parts))
+
+
+def tag(name: str, /, *children: str, **attributes: str) -> Html:
+    """`class_` stands for `class`."""
+    written = "".join(f' {key.rstrip("_")}="{_escaped(value)}"' for key, value in attributes.items())
+    return Html(f"<{name}{written}>" + ("" if name == "img" else f"{join(children)}</{name}>"))
+
+
+def paragraph(*children: str) -> Html:
+    return tag("p", *children)
+
+
+def aside(*children: str) -> Html:
+    return tag("p", *children, class_="aside")
+
+
+def folded(heading: str, *children: str, is_open: bool = False) -> Html:
+    return tag("details", tag("summary", heading), *children, **({"open": ""} if is_open else {}))
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: int = 0) -> Html:
+    """The last `numbers` columns are aligned on the right."""
+
+    def line(kind: str, entries: Sequence[str]) -> Html:
+        first = len(entries) - numbers
+        return tag("tr", *(tag(kind, e, class_="n") if i >= first else tag(kind, e) for i, e in enumerate(entries)))
+
+    body = tag("tbody", *(line("td", row) for row in rows))
+    return tag("div", tag("table", tag("thead", line("th", headers)), body), class_="wide")
+
+
+def definitions(entries: Iterable[tuple[str, str]]) -> Html:
+    return tag("dl", *(join([tag("dt", term), tag("dd", text)]) for term, text in entries))
+
+
+def _escaped(text: str) -> str:
+    return html.escape("\n".join(map(printable, text.split("\n"))))

@@ -1,0 +1,155 @@
+"""The page's record of a run: its design, what went wrong, and how to do it again."""
+
+import collections
+import json
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import yaml
+
+from simstudy.report.markup import Html, aside, definitions, folded, join, paragraph, table, tag
+from simstudy.report.section import Section
+from simstudy.report.wording import counted, label, listing, settings
+from simstudy.results.header import Header
+from simstudy.study.axes import text_label
+
+MOST_VALUES, MOST_MESSAGES, LONGEST_MESSAGE, LONGEST_CONFIG = 24, 12, 600, 100_000
+OPTIONAL = ("transform", "only", "exclude", "common_random_numbers", "keep_samples", "target_mcse")
+STATUSES = {"failed": "Failed cells", "not_applicable": "Skipped cells", "ok": "Remarks on finished cells"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """An error or a warning of the user's code, and where it first happened."""
+
+    kind: str
+    source: str
+    message: str
+    traceback: str
+    count: int
+    at: dict[str, Any]
+
+
+def problems_of(ds: xr.Dataset) -> list[Case]:
+    cases = [
+        Case(
+            **{key: str(problem[key]) for key in ("kind", "source", "message", "traceback")},
+            count=int(problem["count"]),
+            at={"replicate": problem["replicate"], **problem["at"]},
+        )
+        for problem in json.loads(ds.attrs.get("problems", "[]"))
+    ]
+    return sorted(cases, key=lambda case: (case.kind, -case.count))
+
+
+def design(ds: xr.Dataset, header: Header) -> Section:
+    config, entries = header.config, []
+    for axis in [*header.axes, "statistic"]:
+        if axis in ds.coords:
+            entries.append((label(axis), _values(ds[axis].values.ravel().tolist())))
+    entries.append(("replicates", "up to " * bool(config.get("target_mcse")) + f"{header.replicates:,}"))
+    given = {f"params.{name}": value for name, value in config["params"].items()}
+    given |= {key: config[key] for key in OPTIONAL if config.get(key)}
+    entries += [(label(name), label(_compact(value), 300)) for name, value in list(given.items())[:100]]
+    if "repair_distance" in ds.attrs:
+        entries.append(("repair", f"the matrix was moved by {label(np.round(ds.attrs['repair_distance'], 8).item())}"))
+    return Section("design", "Design", [definitions(entries)])
+
+
+def _values(labels: list[Any]) -> str:
+    if len(labels) <= MOST_VALUES:
+        return ", ".join(map(label, labels))
+    return f"{', '.join(map(label, labels[:5]))}, …, {label(labels[-1])} ({len(labels):,} values)"
+
+
+def _compact(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def troubles(ds: xr.Dataset, cases: list[Case], source: Path) -> Section:
+    status, message = ds["status"].values, ds["message"].transpose(*ds["status"].dims).values
+    counts = collections.Counter(status.ravel().tolist())
+    words = {"ok": "finished", "failed": "failed", "not_applicable": "skipped", "pending": "pending"}
+    tally = listing([f"{counts[key]:,} {word}" for key, word in words.items() if counts[key]] or ["none finished"])
+    raised, completed = int(ds["failures"].sum()), int(ds["completed"].sum())
+    errors = f"{raised:,} of {counted(completed, 'estimate')} missing because of an error"
+    body: list[str] = [
+        paragraph(
+            f"Of {counted(status.size, 'cell')}, {tally}. ", f"{errors}." if raised else "No replicate raised an error."
+        )
+    ]
+    for key, heading in STATUSES.items():
+        if (chosen := (status == key) & (message != "")).any():
+            body += [tag("h3", heading), *_reasons(ds["status"], message, chosen)]
+    if cases:
+        body += [tag("h3", "Errors and warnings"), *(_case(case, ds, source) for case in cases[:MOST_MESSAGES])]
+    if len(cases) > MOST_MESSAGES:
+        body.append(aside(f"{len(cases) - MOST_MESSAGES:,} more are in the results' attribute problems."))
+    faults = [f"{counted(counts['failed'], 'cell')} failed"] * bool(counts["failed"]) + [errors] * bool(raised)
+    findings: list[str] = [join([tag("strong", "Failures: "), "; ".join(faults), "."])] if faults else []
+    return Section("failures", "Failures and skipped cells", body, findings)
+
+
+def _reasons(like: xr.DataArray, message: np.ndarray, chosen: np.ndarray) -> list[str]:
+    reasons, rows = collections.Counter(message[chosen].tolist()), []
+    for reason, count in reasons.most_common(MOST_MESSAGES):
+        shared = {}
+        for axis, positions in zip(like.dims, np.argwhere(chosen & (message == reason)).T, strict=True):
+            if like.sizes[axis] > 1 and np.ptp(positions) == 0:
+                shared[str(axis)] = like[axis].values.tolist()[positions[0]]
+        rows.append([label(" ".join(reason.split()), LONGEST_MESSAGE), ", ".join(settings(shared)), f"{count:,}"])
+    rest = len(reasons) - len(rows)
+    more = f"{counted(rest, 'more message')} can be read in the results' variable message."
+    return [table(["message", "where", "cells"], rows, 1), aside(more) if rest else ""]
+
+
+def _case(case: Case, ds: xr.Dataset, source: Path) -> Html:
+    heading = f"{label(case.kind).capitalize()} in {label(case.source)}, {counted(case.count, 'time')}: "
+    at = {name: value for name, value in case.at.items() if name == "replicate" or ds.sizes.get(name) != 1}
+    command = shlex.join(["simstudy", "replay", str(source), *(f"{name}={text_label(v)}" for name, v in at.items())])
+    return folded(
+        heading + label(" ".join(case.message.split()), LONGEST_MESSAGE),
+        tag("pre", case.traceback[-4000:]) if case.traceback else "",
+        paragraph("The first case: ", tag("code", command[:4000])),
+    )
+
+
+def reproduction(ds: xr.Dataset, header: Header, source: Path) -> Section:
+    config = {key: value for key, value in header.config.items() if key not in ("output", "runner")}
+    seeds = header.axes.get("seed")
+    command = ["simstudy", *(["-m", "study.yaml", f"seed={','.join(map(str, seeds))}"] if seeds else ["study.yaml"])]
+    body: list[str]
+    if len(ds.attrs["config"]) > LONGEST_CONFIG:
+        body = [
+            paragraph(
+                "The config is too long for this page. Save the results' attribute config as study.yaml, and run:"
+            )
+        ]
+    else:
+        text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
+        body = [
+            paragraph("Save this config as study.yaml, beside any files that it names, and run the command below it."),
+            folded("study.yaml", tag("pre", text, id="config"), is_open=text.count("\n") <= 40),
+        ]
+    body.append(tag("pre", shlex.join(command)[:LONGEST_CONFIG]))
+    body.append(aside("The normals are the same on every machine. Results that pass through BLAS agree to rounding."))
+    attributes = {str(key): value for key, value in ds.attrs.items()}
+    versions = [
+        f"{key.removesuffix('_version')} {label(value)}"
+        for key, value in attributes.items()
+        if key.endswith("_version") and key not in ("format_version", "stream_version")
+    ]
+    entries = [("results", str(source)), ("software", ", ".join(versions[:30]))]
+    names = {
+        "blas": "BLAS",
+        "cpu": "CPU",
+        "start_time": "started",
+        "continued": "continued",
+        "changed_code": "changed code",
+    }
+    entries += [(name, label(attributes[key], 1000)) for key, name in names.items() if key in attributes]
+    return Section("reproduce", "How to reproduce it", [*body, definitions(entries)])

@@ -1,0 +1,56 @@
+"""Labels and numbers as the figures and the page write them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+MEASURE_NAMES = {
+    "mean": "mean estimate",
+    "empirical_se": "empirical SE",
+    "mse": "MSE",
+    "rmse": "RMSE",
+    "model_se": "model SE",
+    "model_se_error": "error of the model SE (%)",
+    "relative_precision": "gain in precision (%)",
+    "bias_eliminated_coverage": "bias-eliminated coverage",
+    "mse_difference": "MSE difference",
+}
+
+
+def measure_name(name: str) -> str:
+    return MEASURE_NAMES.get(name, name.replace("_", " "))
+
+
+def label(value: Any, most: int = 60) -> str:
+    """A value on an axis, with control characters spelt out. A long one keeps its two ends."""
+    text = repr(value).removesuffix(".0") if isinstance(value, float) else printable(str(value))
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def settings(values: Mapping[str, Any], most: int = 60) -> list[str]:
+    return [f"{label(name, most)} = {label(value, most)}" for name, value in values.items()]
+
+
+def listing(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def digits(number: float) -> str:
+    """Three significant digits, without an exponent for a large number."""
+    return f"{float(f'{number:.3g}'):,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
+
+
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return ""
+    scale, unit = next((pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0]), (1e-9, "ns"))
+    return f"{digits(seconds / scale)} {unit}"
