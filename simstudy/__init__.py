@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from simstudy.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from simstudy import plot
     from simstudy.analysis.summary import summarize
     from simstudy.errors import SimstudyError, SimstudyWarning
     from simstudy.factorizations.diagnostics import describe
@@ -70,6 +71,7 @@ __all__ = [
     "load",
     "load_factor",
     "nearest_correlation",
+    "plot",
     "read_matrix",
     "replay",
     "run",
@@ -80,6 +82,8 @@ __all__ = [
 if not TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
 
     def __getattr__(name: str) -> Any:
+        if name == "plot":
+            return importlib.import_module("simstudy.plot")
         if name not in _HOMES:
             raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
         value = globals()[name] = getattr(importlib.import_module(f"simstudy.{_HOMES[name]}"), name)

@@ -1,6 +1,7 @@
-# One thread, in this process
+# One thread in this process, for debugging.
 defaults:
   - default
   - _self_
 
- for debugging.:n_jobs: 1nbackend: threads
+n_jobs: 1
+backend: threads

@@ -41,7 +41,8 @@ def main(argv: list[str]) -> int:
             f"{'params.' * (name in study.sweep)}{name}={text_label(values[0])}" for name, values in swept.items()
         )
         raise SimstudyError(
-            f"draw writes one sample, but the study has {math.prod(map(len, swept.values()))} cells. Choose one: add {choice}."
+            f"draw writes one sample, but the study has {math.prod(map(len, swept.values()))} cells. "
+            f"Choose one: add {choice}."
         )
     for warning in plan.warnings:
         tell(f"warning: {warning}")

@@ -50,7 +50,8 @@ def _describe(proposal: Proposal) -> None:
         [[name, str(len(v)), brief([text_label(x) for x in v], 70).replace("'", "")] for name, v in axes.items()],
     )
     say(
-        f"\nCells: {plan.cell_count:,} to run, with {study.replicates:,} replicates each; {len(plan.skipped):,} skipped."
+        f"\nCells: {plan.cell_count:,} to run, with {study.replicates:,} replicates each; "
+        f"{len(plan.skipped):,} skipped."
     )
     for (_, reason), count in collections.Counter(plan.skipped.values()).most_common(5):
         say(f"  {count:,}: {reason}")
@@ -78,6 +79,4 @@ def _describe(proposal: Proposal) -> None:
         f"\nMemory: {format_bytes(largest)} for the largest factor and about {format_bytes(draws)} for draws, "
         f"of {format_bytes(total_memory())}."
     )
-    say(
-        f"Disk: about {format_bytes(result_bytes(plan))} of results, and as much again for checkpoints during the run.\n"
-    )
+    say(f"Disk: about {format_bytes(result_bytes(plan))} of results, and as much again for checkpoints.\n")

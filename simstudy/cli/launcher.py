@@ -16,6 +16,7 @@ from simstudy.results.folder import RunFolder
 from simstudy.runner.attempt import Settings
 from simstudy.runner.closing import has_failures
 from simstudy.runner.multirun import run_job
+from simstudy.statistics.problems import describe_error
 from simstudy.study.draft import Draft
 from simstudy.study.overrides import Override
 
@@ -137,9 +138,7 @@ def _through_hydra(overrides: list[str], sweep: Path, jobs: Mapping[Path, str], 
         )
         return max(int(job.return_value) for batch in returns for job in batch)
     except Exception as error:  # Each launcher has errors of its own for a job that was lost.
-        tell(
-            f"error: not every job finished: {str(error).strip().splitlines()[0] if str(error) else type(error).__name__}"
-        )
+        tell(f"error: not every job finished: {describe_error(error).splitlines()[0]}")
         return 1
     finally:
         GlobalHydra.instance().clear()

@@ -20,7 +20,8 @@ from simstudy.study.spelling import scalar
 def main(argv: list[str]) -> int:
     parser = Parser(
         "replay",
-        "Draw one replicate again and run its statistics. An error in them is not caught: use `python -m pdb -m simstudy replay ...` to stop there.",
+        "Draw one replicate again and run its statistics. An error in them is not caught: "
+        "use `python -m pdb -m simstudy replay ...` to stop there.",
     )
     parser.add_argument("run", metavar="RUN", help="a run folder or results file")
     parser.add_argument(

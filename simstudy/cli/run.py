@@ -73,7 +73,7 @@ def main(argv: list[str]) -> int:
 def _folder(study: Study, name: str) -> Iterator[Path]:
     """The study's output, or else a new folder, which is taken back if the run never begins."""
     if study.output:
-        yield study.output
+        yield study.output.relative_to(Path.cwd()) if study.output.is_relative_to(Path.cwd()) else study.output
         return
     parent, stamp = Path("runs", name), time.strftime("%Y-%m-%d_%H-%M-%S")
     made = [folder for folder in (parent, parent.parent) if not folder.exists()]

@@ -1,6 +1,7 @@
 """The choice that `auto` makes."""
 
 import contextlib
+from collections.abc import Callable
 
 from simstudy.factorizations import recursive
 from simstudy.factorizations.base import Factor, Singular
@@ -16,6 +17,11 @@ from simstudy.structures.toeplitz import NARROW_BAND, Toeplitz
 
 # Below this size LAPACK beats the Schur algorithm with its check.
 SCHUR_DIMENSION = 200
+IN_MEMORY: dict[str, Callable[..., Factor]] = {
+    "recursive": recursive.recursive,
+    "explicit": explicit,
+    "cholesky": cholesky,
+}
 
 
 def choose(structure: Structure, memory: str | int | None = None) -> str:
@@ -43,6 +49,5 @@ def auto(structure: Structure, memory: str | int | None = None, scratch: str | N
         with contextlib.suppress(Singular) if pivoted_fits else contextlib.nullcontext():
             if method == "block":
                 return block(structure, memory=memory or total_memory() // 4, scratch=scratch)
-            build = {"recursive": recursive.recursive, "explicit": explicit, "cholesky": cholesky}[method]
-            return build(structure)  # type: ignore[operator, no-any-return]
+            return IN_MEMORY[method](structure)
     return pivoted(structure)

@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -117,7 +117,7 @@ def _read(file: BinaryIO, path: Path) -> Factor:
 def _consistent(factor: Factor, shapes: dict[str, list[int]]) -> bool:
     """BLAS and the kernels trust the sizes, and a checksum does not vouch for whoever wrote the file."""
     size, sizes = factor.dimension, getattr(factor, "sizes", [factor.dimension])
-    fits = {
+    fits: dict[str, Callable[[list[int]], bool]] = {
         "packed": lambda shape: shape == [packed_size(sizes)],
         "root": lambda shape: shape[1:] == [size] and shape[0] <= size,
         "band": lambda shape: len(shape) == 2 and shape[0] == size and shape[1] > 0,

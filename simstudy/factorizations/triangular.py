@@ -38,7 +38,7 @@ class Triangular(Factor):
         return [0, *itertools.accumulate(lengths)]
 
     def offset(self, i: int, j: int) -> int:
-        return self._row_offsets[i] + self.sizes[i] * (self.spans[j].start - self.spans[i].start)
+        return self._row_offsets[i] + self.sizes[i] * int(self.spans[j].start - self.spans[i].start)
 
     def new_buffer(self) -> Array:
         """Room for one tile that `tile` reads from disk."""

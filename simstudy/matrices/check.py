@@ -8,6 +8,7 @@ import numpy as np
 
 from simstudy.errors import SimstudyError, brief
 from simstudy.machine import Array
+from simstudy.matrices.labels import are_counting
 
 Labels = tuple[str, ...] | None
 EPSILON = float(np.finfo(np.float64).eps)
@@ -129,13 +130,20 @@ def labelled(data: Any) -> tuple[Any, Labels]:
     if len(set(rows)) == len(rows) and sorted(rows) == sorted(columns):
         position = {row: i for i, row in enumerate(rows)}
         values = values[[position[column] for column in columns]]
+    elif len(rows) == len(columns) and not are_counting(rows, columns):
+        # Names that differ altogether pair up by position, but a shared one out of place would be misread.
+        for row in [row for row, column in zip(rows, columns, strict=True) if row != column and row in columns][:1]:
+            raise SimstudyError(
+                f"the rows and columns of the matrix name different variables, and '{row}' is in another place in "
+                "each. Give each variable the same name in both."
+            )
     named = [names for names in (columns, rows) if names != [str(i) for i in range(len(names))]]
     return values, tuple(named[0]) if named else None
 
 
 def _numbers(data: Any, triangle: str | None, labels: Labels) -> Any:
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if isinstance(data, list | tuple) and all(isinstance(row, list | tuple | np.ndarray) for row in data):
         data = _squared(data, triangle)
     array = np.asarray(data.toarray() if hasattr(data, "toarray") else data)

@@ -41,12 +41,11 @@ class _Lazy(BackendArray):
 
 def to_dataset(ledger: Ledger, lazy: bool) -> xarray.Dataset:
     def held(data: Any) -> Any:
+        if isinstance(data, layout.Replicates) and lazy:
+            on_demand: Any = indexing.LazilyIndexedArray(_Lazy(data))
+            return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(on_demand))
         if isinstance(data, layout.Replicates):
-            return (
-                indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_Lazy(data))))
-                if lazy
-                else data.whole()
-            )
+            return data.whole()
         return pandas.RangeIndex(len(data)) if isinstance(data, range) else data
 
     return xarray.Dataset(

@@ -73,7 +73,7 @@ def merged_header(headers: Sequence[Header]) -> tuple[Header, list[dict[str, Any
         axes=axes,
         factor_options=joined(h.factor_options for h in headers),
         statistics=joined(h.statistics for h in headers),
-        replicates=config["replicates"],
+        replicates=max(header.replicates for header in headers),
         config=config,
         identity={
             "code": _united(h.identity["code"] for h in headers),

@@ -85,7 +85,7 @@ def result_bytes(plan: Plan) -> int:
     study = plan.study
     numbers = len(study.statistics) * (1 if all(part.function for part in study.statistics.values()) else 5)
     numbers += study.keep_samples * max(plan.axes["sample_size"]) * max(plan.axes["dimension"])
-    return 8 * numbers * study.replicates * math.prod(map(len, plan.axes.values()))
+    return int(8 * numbers * study.replicates * math.prod(map(len, plan.axes.values())))
 
 
 def check_room(plan: Plan, folder: Path | None) -> None:
@@ -164,7 +164,8 @@ def into_folder(study: Study, path: Path, settings: Settings) -> Ledger:
         with contextlib.closing(folder.new_checkpoint(proposal.header)) as checkpoint:
             settings.on_start(path)
             folder.log(
-                f"started: {proposal.plan.cell_count} cells, {ledger.header.replicates} replicates, seed {ledger.header.config['seed']}"
+                f"started: {proposal.plan.cell_count} cells, {ledger.header.replicates} replicates, "
+                f"seed {ledger.header.config['seed']}"
             )
             for warning in proposal.plan.warnings:
                 folder.log(f"warning: {warning}")
@@ -178,7 +179,8 @@ def into_folder(study: Study, path: Path, settings: Settings) -> Ledger:
         folder.clear_checkpoints()
         for problem in ledger.problems.values():
             folder.log(
-                f"{problem.kind} in {problem.source}, {problem.count} time(s): {problem.message}\n{problem.traceback}".rstrip()
+                f"{problem.kind} in {problem.source}, {problem.count} time(s): "
+                f"{problem.message}\n{problem.traceback}".rstrip()
             )
         folder.log(f"finished in {time.perf_counter() - started:.1f} s")
     return ledger

@@ -1,7 +1,9 @@
 """Dask, on the user's scheduler or a local cluster. No shared file system is assumed."""
 
+import asyncio
 import contextlib
 import logging
+import sys
 import time
 import uuid
 import warnings
@@ -31,6 +33,13 @@ def require_dask() -> None:
         raise SimstudyError(
             'runner.backend = dask needs the extra simstudy[dask]: in simstudy\'s folder, run pip install ".[dask]"'
         ) from None
+
+
+async def _greet(distributed: Any, address: str) -> None:
+    """Dask's own timeout leaves out the handshake, so a port that accepts and stays mute would hang its client."""
+    security = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(CONNECT_SECONDS):
+        await (await distributed.comm.connect(address, **security)).close()
 
 
 def _held(box: Any) -> Any:
@@ -70,10 +79,13 @@ class Dask(Backend):
                 )
             )
         try:
+            if address:  # In a thread, since a notebook already runs an event loop in this one.
+                self.local.submit(asyncio.run, _greet(distributed, address)).result()
             client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
+            reason = (str(error) or f"no reply in {CONNECT_SECONDS} s").splitlines()[0]
             raise SimstudyError(
-                f"the Dask scheduler at runner.address = {address} does not answer ({str(error).splitlines()[0]}). "
+                f"the Dask scheduler at runner.address = {address} does not answer ({reason}). "
                 "Check the address, and that `dask scheduler` is running there."
             ) from None
         self._exit.callback(client.close, timeout=1)
@@ -91,8 +103,7 @@ class Dask(Backend):
 
     def submit(self, handles: Sequence[Any], pieces: Sequence[Piece]) -> Any:
         key = f"simstudy-batch-{uuid.uuid4().hex}"
-        future = self._client.submit(remote.work, self._context, list(handles), _Opaque(pieces), key=key)
-        return future
+        return self._client.submit(remote.work, self._context, list(handles), _Opaque(pieces), key=key)
 
     def result(self, future: Any) -> list[Batch]:
         from distributed import KilledWorker
@@ -143,10 +154,8 @@ class _Opaque(Sequence[Piece]):
 
 @contextlib.contextmanager
 def _main_hidden() -> Any:
-    import sys
-
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(hidden))
     try:
         yield

@@ -125,8 +125,9 @@ def _changed_params(study: Study, old: Header, now: dict[str, Any]) -> list[str]
 
 def changed_matrices(plan: Plan, old: Header) -> list[str]:
     before, given = old.identity["matrices"], plan.study.params.get("matrix")
+    name = f"the matrix file {given}" if isinstance(given, str) else "params.matrix"
     return [
-        f"the content of the matrix {given if isinstance(given, str) else 'params.matrix' if key == '{}' else key} has changed"
+        f"the content of {name if given is not None else f'the matrix for {key}'} has changed"
         for key, digest in plan.matrices.items()
         if before.get(key, digest) != digest
     ]

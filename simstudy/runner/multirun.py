@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from simstudy.errors import SimstudyError
 from simstudy.results import netcdf
@@ -41,14 +42,12 @@ def expand(own: Draft, overrides: Sequence[Override]) -> dict[str, Study]:
     return jobs
 
 
-def propose_jobs(
-    jobs: dict[str, Study], path: Path, settings: Settings
-) -> tuple[dict[str, object], dict[Path, Proposal]]:
+def propose_jobs(jobs: dict[str, Study], path: Path, settings: Settings) -> tuple[dict[str, Any], dict[Path, Proposal]]:
     """The list for jobs.json, and what each job would do. All are checked before any is written."""
     folder = RunFolder(path)
     if folder.description.exists() or (folder.results.exists() and not folder.jobs.exists()):
         raise SimstudyError(f"{path} holds a single run. Leave out -m, or choose another output.")
-    listing = read_jobs(folder) if folder.jobs.exists() else {"seed": fresh_seed(), "jobs": {}}
+    listing: dict[str, Any] = read_jobs(folder) if folder.jobs.exists() else {"seed": fresh_seed(), "jobs": {}}
     # A job that does not use rho keeps the axis if another does, as it would in one run.
     settings = replace(settings, job=True, keep_rho=any("rho" in asked_by(study.parts) for study in jobs.values()))
     proposals = {}

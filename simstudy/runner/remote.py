@@ -22,7 +22,7 @@ def pack(context: Context) -> bytes:
     try:
         import cloudpickle
     except ImportError:  # Before version 1.6, joblib had its own copy.
-        from joblib.externals import cloudpickle  # type: ignore[no-redef]
+        from joblib.externals import cloudpickle
     try:
         return bytes(cloudpickle.dumps(context))
     except Exception as error:

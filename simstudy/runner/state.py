@@ -35,7 +35,7 @@ class OpenCell:
     timed: bool = False
     pending: int = 0
     remaining: int = 0
-    shape: Shape = Shape(1, 1, 1, 0, False)
+    shape: Shape = field(init=False)
 
 
 @dataclass(frozen=True)

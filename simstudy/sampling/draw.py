@@ -105,6 +105,6 @@ def sample(
         factor = source
     if settings.exact:
         check_exact(n, factor.rank)
-    x = draw(factor, settings, key_from(rng), range(1), n, cores())[0]
+    x: Array = draw(factor, settings, key_from(rng), range(1), n, cores())[0]
     # A view would keep the rows of the unused normals alive.
     return x.copy(order="F") if factor.rows > factor.dimension else x

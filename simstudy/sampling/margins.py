@@ -131,7 +131,7 @@ def as_margins(margins: Any, dimension: int) -> tuple[Margin, ...]:
 
 def written(margin: Any) -> Any:
     """A frozen scipy.stats distribution as a study file would write it; anything else as it is."""
-    family = getattr(margin, "dist", None)
+    family: Any = getattr(margin, "dist", None)
     if family is None or not hasattr(margin, "kwds"):
         return margin
     import scipy.stats

@@ -27,7 +27,7 @@ class BuiltinCall:
     def __call__(self, x: Array, population: Population, labels: Labels) -> Estimate:
         builtin, chosen = (
             STATISTICS[self.name],
-            choose_variables(self.name, self.options, *x.shape[1:], labels),
+            choose_variables(self.name, self.options, x.shape[1], x.shape[2], labels),
         )
         options = {name: value for name, value in self.options.items() if name != "variables"}
         if builtin.needs_population:

@@ -17,7 +17,7 @@ def _triangle(x: Array, independent: int) -> tuple[Array, Array]:
 
     QR, because the normal equations would square the condition number.
     """
-    r = np.linalg.qr(centred(x), mode="r")
+    r = np.asarray(np.linalg.qr(centred(x), mode="r"))
     left = np.abs(np.diagonal(r, axis1=1, axis2=2)) / np.linalg.norm(r, axis=1)
     usable = (left[:, :independent] > COLLINEAR).all(axis=1)
     r[~usable] = np.eye(x.shape[2])

@@ -144,7 +144,8 @@ def _unused(params: Mapping[str, Any], sweep: Mapping[str, list[Any]], parts: Se
             if name not in used and values(name)
         ),
         *(
-            f"sweep.{name} has {len(sweep[name])} values, but nothing in this study uses it: its cells repeat each other."
+            f"sweep.{name} has {len(sweep[name])} values, but nothing in this study uses it: "
+            "its cells repeat each other."
             for name in sweep
             if name not in used and len(sweep[name]) > 1
         ),

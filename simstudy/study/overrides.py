@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import json
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -56,6 +57,8 @@ def _read(text: str) -> Override:
     sign, key, value = match[1], match[2], (match[3] or "").strip()
     if re.fullmatch(r"[\w./-]*", value):
         return Override(text, sign, key, (scalar(value) if key not in ("name", "output") else value or None,))
+    if os.path.isfile(value):  # Whatever commas and brackets its name has.
+        return Override(text, sign, key, (value,))
     if max(itertools.accumulate((c in "[{(") - (c in "]})") for c in value)) > MAX_DEPTH:
         raise SimstudyError(f"the override of {key} is nested past the limit of {MAX_DEPTH} levels. Flatten it.")
     if value[0] in "[{":

@@ -204,13 +204,14 @@ class _Planner:
         if 8 * n * dimension > study.runner.memory:
             raise SimstudyError(
                 f"sample_size = {n:,} with dimension = {dimension:,} takes {format_bytes(8 * n * dimension)} for one "
-                f"replicate, past the limit of runner.memory, {format_bytes(study.runner.memory)}. Raise that, or use smaller sizes."
+                f"replicate, past the limit of runner.memory, {format_bytes(study.runner.memory)}. "
+                "Raise that, or use smaller sizes."
             )
         calls, notes = self.calls(structure)
         if not calls and self.analyse:
             raise NotApplicable(" ".join(notes))
-        transform = study.transform and self.once(
-            "transform", study.transform.asks, lambda: self.user_call(study.transform)
+        transform = (
+            self.once("transform", part.asks, lambda: self.user_call(part)) if (part := study.transform) else None
         )
         return group, Cell(index, self.key(source, options), n, options, calls, transform, notes)
 
@@ -231,7 +232,7 @@ class _Planner:
             self.warnings += [structure.note] if structure.note else []
         return Group(source, options, method.name, arguments, self.values["dimension"], latent, cost)
 
-    def user_call(self, part: Any) -> UserCall:
+    def user_call(self, part: Part) -> UserCall:
         return UserCall(part.name, part.receives(self.values), part.extras)
 
     def calls(self, structure: Structure | None) -> tuple[dict[str, BuiltinCall | UserCall], tuple[str, ...]]:

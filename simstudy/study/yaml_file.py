@@ -15,6 +15,7 @@ from simstudy.study.spelling import scalar
 MAX_BYTES = 4_000_000
 MAX_VALUES = 300_000
 MAX_DEPTH = 20
+TOO_DEEP = f"the nesting is past the limit of {MAX_DEPTH} levels. Flatten it."
 _LOADER: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAGS = (
     None,
@@ -65,6 +66,8 @@ def parse(text: str, draft: Draft) -> Any:
         if re.search(r"[\[{].*\$\{", line):
             way_out = "Inside brackets or braces, put quotes around ${...}."
         problem = getattr(error, "problem", None) or getattr(error, "reason", "")
+        if "nesting" in str(problem):  # A newer libyaml looks far enough ahead to meet its own limit first.
+            way_out = f"T{TOO_DEEP[1:]}"
         draft.errors.append(f"{draft.source}{where}: not valid YAML ({problem}). {way_out}")
     except SimstudyError as error:
         draft.errors.append(str(error))
@@ -88,7 +91,11 @@ class _Builder:
         return values[0] if values else None
 
     def place(self, event: Any) -> str:
-        return f"{self.draft.source}, line {event.start_mark.line + 1}"
+        return f"{self.draft.source}, line {self.line(event)}"
+
+    @staticmethod
+    def line(event: Any) -> int:
+        return int(event.start_mark.line) + 1
 
     def refusal(self, event: Any, message: str) -> SimstudyError:
         return SimstudyError(f"{self.place(event)}: {message}")
@@ -107,7 +114,7 @@ class _Builder:
         if alias:
             return self.anchors[event.anchor][0]
         if depth > MAX_DEPTH:
-            raise self.refusal(event, f"the nesting is past the limit of {MAX_DEPTH} levels. Flatten it.")
+            raise self.refusal(event, TOO_DEEP)
         if event.tag not in _TAGS:
             raise self.refusal(event, f"the tag {event.tag} is not allowed. Write a plain value.")
         value: Any

@@ -1,0 +1,70 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import simstudy
+
+
+@pytest.mark.parametrize(
+    "jobs, one",
+    [
+        (["dimension=10,3", "rho=range(0.1,0.35,0.1)"], ["dimension=[10,3]", "rho=[0.1,0.2,0.3]"]),
+        (
+            ["structure=independent,exchangeable", "rho=-0.5,0.1"],
+            ["structure=[independent,exchangeable]", "rho=[-0.5,0.1]"],
+        ),
+        (["statistic=mean,correlation", "params.sd=1,2"], ["statistic=[mean,correlation]", "sweep.sd=[1,2]"]),
+        (
+            ["factorization=ldl,block", "sweep.exact=true,false"],
+            ["factorization=[ldl,block]", "sweep.exact=[true,false]"],
+        ),
+    ],
+)
+def test_a_multirun_is_one_run_over_the_same_values(cli, same, jobs, one):
+    assert cli("-m", "replicates=9", *jobs)[0] == 0
+    expected = simstudy.run(None, ["replicates=9", *one])
+    same(simstudy.load("runs/study/latest"), expected)
+    Path("runs/study/latest/results.nc").unlink()
+    same(simstudy.load("runs/study/latest"), expected)
+
+
+def test_seeds_become_a_dimension_and_a_fresh_one_is_shared(cli):
+    cli("-m", "seed=4,5", "params.mean=0,1", "replicates=3", "keep_samples=true", "output=seeds")
+    ds = simstudy.load("seeds")
+    single = simstudy.run({"seed": 5, "replicates": 3, "params": {"mean": 1}})
+    assert_array_equal(ds.estimate.sel(seed=5, mean=1), single.estimate)
+    assert_array_equal(simstudy.replay(ds, replicate=2, seed=5, mean=1), ds["sample"].sel(seed=5, mean=1).squeeze()[2])
+    cli("-m", "seed=null", "rho=0.1,0.2", "replicates=3", "output=fresh")
+    assert simstudy.load("fresh/0").attrs["seed"] == simstudy.load("fresh/1").attrs["seed"] != "0"
+
+
+def test_jobs_that_have_not_run_are_pending_until_resumed(cli, same):
+    cli("-m", "rho=0.1,0.2", "replicates=5", "output=sweep")
+    for path in ("sweep/results.nc", "sweep/1/results.nc"):
+        Path(path).unlink()
+    assert simstudy.load("sweep").status.values.ravel().tolist() == ["ok", "pending"]
+    shutil.move("sweep", "moved")
+    assert cli("resume", "moved", "replicates=8")[0] == 0
+    assert cli("-m", "rho=0.3,0.1", "replicates=8", "output=moved")[0] == 0
+    same(simstudy.load("moved"), simstudy.run({"rho": [0.1, 0.2, 0.3], "replicates": 8}))
+    assert len(json.loads(Path("moved/jobs.json").read_text())["jobs"]) == 3
+
+
+def test_a_failed_job_leaves_the_others(cli, here):
+    here("a.py", "def mine(dimension, rho):\n    return [[1, rho], [rho, 1]]")
+    status, _, err = cli("-m", "structure=a.py:mine", "dimension=2", "rho=0.5,2", "replicates=4", "output=sweep")
+    assert status == 1 and "not a covariance" in err
+    assert simstudy.load("sweep").status.values.ravel().tolist() == ["ok", "failed"]
+
+
+def test_different_experiments_keep_their_own_results(cli):
+    status, out, err = cli("-m", "experiment=upper_triangle,correlated_assets", "output=sweep")
+    assert status == 0 and "cannot share one dataset" in err and "sweep/1/results.nc" in out
+    assert simstudy.load("sweep/1").attrs["name"] == "correlated_assets"
+
+
+def test_one_bad_job_stops_all_before_any_work(cli):
+    assert cli("-m", "dimension=2,3", "params.mean=[1,2]")[0] == 2 and not Path("runs").exists()

@@ -1,0 +1,68 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+# Test processes run side by side, and BLAS threads that spin would slow them all.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+import pytest
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder; returns a function that writes a file in it."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(name, text):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(textwrap.dedent(text).lstrip("\n"), "utf-8")
+        return name
+
+    return write
+
+
+@pytest.fixture
+def cli(here, capsys):
+    """Runs the command in this process, and returns its exit status, output and errors."""
+    from simstudy.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def spawn(here):
+    """Starts a module as a real process, which is gone when the test ends."""
+    started = []
+
+    def start(*arguments, module="simstudy", **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+        started.append(subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], **options))
+        return started[-1]
+
+    yield start
+    for process in reversed(started):
+        process.terminate()
+        try:
+            process.communicate(timeout=20)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+@pytest.fixture
+def same():
+    """Asserts that two datasets hold the same results, timings aside."""
+    import xarray
+
+    def check(a, b):
+        a, b = (ds.drop_vars([name for name in ds if name.endswith("_seconds")]).load() for ds in (a, b))
+        assert a.estimate.dims == b.estimate.dims and a.estimate.notnull().any()
+        xarray.testing.assert_allclose(a, b, rtol=1e-12, atol=1e-12)
+
+    return check
