@@ -40,7 +40,8 @@ def write(ledger: Ledger, path: Path, before_replacing: Callable[[], None] = lam
 
 
 def _fill(file: Any, ledger: Ledger) -> None:
-    file.setncatts(layout.attributes(ledger))
+    # R's ncdf4 has no 64-bit integers.
+    file.setncatts({name: np.int32(x) if type(x) is int else x for name, x in layout.attributes(ledger).items()})
     coordinates = {name: layout.Variable((name,), data) for name, data in layout.coordinates(ledger).items()}
     for name, coordinate in coordinates.items():
         file.createDimension(name, len(coordinate.data))
@@ -59,7 +60,6 @@ def _fill(file: Any, ledger: Ledger) -> None:
             # netCDF's text ends at a NUL, and takes no lone surrogate.
             stored[...] = np.frompyfunc(_storable, 1, 1)(data.astype(object))
         else:
-            # R's ncdf4 has no 64-bit integers.
             small = data.dtype.kind == "i" and np.abs(data).max() < 2**31
             stored = file.createVariable(name, "i4" if small else data.dtype, variable.dims, fill_value=False)
             stored[...] = data

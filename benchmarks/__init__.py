@@ -1,0 +1,1 @@
+"""Each workload beside its peers, as ratios from one run. See docs/benchmarks.md."""

@@ -1,0 +1,43 @@
+"""python -m benchmarks [WORKLOAD ...]. Exits with 1 if a target is missed."""
+
+import contextlib
+import sys
+import tempfile
+
+from benchmarks import control, large, matrices, sampling, scale, startup, studies
+
+WORKLOADS = {
+    "machine": control.two_threads,
+    "normals": sampling.normals,
+    "ar1_grid": sampling.ar1_grid,
+    "ar1_memory": sampling.ar1_memory,
+    "toeplitz": large.toeplitz,
+    "out_of_core": large.out_of_core,
+    "small_study": studies.small_study,
+    "python_statistic": studies.python_statistic,
+    "cores": scale.cores,
+    "checkpoints": scale.checkpoints,
+    "growth": scale.growth,
+    "stored": scale.stored,
+    "matrices": matrices.reading_and_repair,
+    "startup": startup.startup,
+}
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(WORKLOADS):
+        sys.exit(f"{', '.join(sorted(unknown))}: no such workload. Choose from {', '.join(WORKLOADS)}.")
+    print(control.hardware())
+    missed = 0
+    for name in names or WORKLOADS:
+        print(f"\n{name}: {WORKLOADS[name].__doc__}", flush=True)
+        with tempfile.TemporaryDirectory(prefix="simstudy-bench-") as folder, contextlib.chdir(folder):
+            for line in WORKLOADS[name]():
+                print(f"  {line}", flush=True)
+                missed += getattr(line, "missed", False)
+    print(f"\n{missed} target(s) missed." if missed else "\nEvery target is met.")
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
