@@ -24,6 +24,7 @@ from simstudy.runner.choice import start_backend
 from simstudy.runner.progress import Progress
 from simstudy.runner.provenance import new_header
 from simstudy.runner.scheduler import Scheduler
+from simstudy.statistics.problems import describe_error
 from simstudy.study.draft import Draft
 from simstudy.study.plan import Plan
 from simstudy.study.planner import make_plan
@@ -174,7 +175,7 @@ def into_folder(study: Study, path: Path, settings: Settings) -> Ledger:
                 checkpoint.finish()
                 netcdf.write(ledger, folder.results, before_replacing=stored.close)
             except BaseException as error:
-                folder.log(f"stopped: {str(error) or type(error).__name__}")
+                folder.log(f"stopped: {describe_error(error)}")
                 raise
         folder.clear_checkpoints()
         for problem in ledger.problems.values():
