@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def test_examples(page, here, cli, monkeypatch):
     """A block that begins with a file's name is saved; other Python runs; so do commands after `$`."""
     monkeypatch.setenv("COLUMNS", "100")
-    scope, ran = {}, 0
+    scope, ran = {"__name__": "__main__"}, 0
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S):
         if name := re.match(r"# (\w+\.\w+)\n", block):
             here(name[1], block)
