@@ -19,7 +19,7 @@ __all__ = ["covariance", "heatmap", "measure", "nested_loop", "pairs", "timings"
 def timings(results: "Results", /, *, x: str | None = None, facets: str | Sequence[str] | None = None) -> "Figure":
     """The time to factor, and the time to draw one observation, with a line for each factorization.
 
-    x: the horizontal axis; by default `dimension`, if it varies.
+    x: the horizontal axis; by default `dimension` or `sample_size`, if one varies.
     facets: the axes that get a row of panels for each value; by default `structure` and options such as `blocks`.
 
     Over any other axis a point is the median and a bar the range, and the figure says so.

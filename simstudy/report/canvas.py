@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from simstudy.errors import SimstudyError
 from simstudy.machine import Array
@@ -69,7 +71,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """A figure with `count` panels of about `size` inches, and room for a legend and a note."""
     rows, columns = shape
-    figure = Canvas(figsize=(max(columns * size[0] + 0.7, 5.6), rows * size[1] + 0.9), layout="constrained")
+    figure = Canvas(figsize=(columns * size[0] + 0.7, rows * size[1] + 0.9), layout="constrained")
     found = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for unused in found[count or len(found) :]:
         unused.remove()
@@ -85,32 +87,37 @@ def title(axes: Axes, place: Mapping[str, Any], inches: float, *more: str) -> No
 
 def note(figure: Figure, fixed: Mapping[str, Any], *sentences: str) -> None:
     """Below the panels: the values that all of them share, and how to read the marks."""
-    lines = [wrapped(settings(fixed, 40), figure.get_figwidth()), *map(literal, sentences)]
+    width = figure.get_figwidth()
+    lines = [wrapped(settings(fixed, 40), width)]
+    lines += [literal(textwrap.fill(sentence, int(width * CHARACTERS_PER_INCH))) for sentence in sentences]
     if text := "\n".join(filter(None, lines)):
         figure.supxlabel(text, fontsize="small", color=GREY)
 
 
 def legend(figure: Figure, axis: str, handles: Mapping[Any, Any]) -> None:
-    """Beside the panels, which keep their width."""
-    texts, most_rows = [shown(value) for value in handles], int(figure.get_figheight() * 4.4) - 2
-    columns = math.ceil(len(texts) / most_rows)
+    """Above the panels, and on the left, where a narrow screen shows it first."""
+    texts = [shown(value) for value in handles]
+    fitting = max(1, int(figure.get_figwidth() * CHARACTERS_PER_INCH) // (max(map(len, texts)) + 7))
+    rows = math.ceil(len(texts) / fitting)
     box = figure.legend(
         list(handles.values()),
         ["label"] * len(texts),  # Matplotlib would skip one that begins with an underscore.
         title=shown(axis),
-        loc="outside right upper",
-        ncols=columns,
+        loc="outside upper left",
+        ncols=math.ceil(len(texts) / rows),
+        alignment="left",
+        columnspacing=1.4,
+        borderaxespad=0.2,
         frameon=False,
         fontsize="small",
         title_fontsize="small",
     )
     for entry, text in zip(box.get_texts(), texts, strict=True):
         entry.set_text(text)
-    widest = max(len(shown(axis)), columns * (max(map(len, texts)) + 7))
-    figure.set_figwidth(figure.get_figwidth() + widest / CHARACTERS_PER_INCH)
+    figure.set_figheight(figure.get_figheight() + 0.2 * (rows + 1))
 
 
-def horizontal_scale(axes: Axes, axis: str, labels: Sequence[Any], log: bool = False) -> Array:
+def horizontal_scale(axes: Axes, axis: str, labels: Sequence[Any], inches: float, log: bool) -> Array:
     """Set the scale and ticks that suit these labels, and return where each lies."""
     if is_numeric(axis, labels) and len(labels) > 1:
         at = np.array(labels, float)
@@ -120,21 +127,31 @@ def horizontal_scale(axes: Axes, axis: str, labels: Sequence[Any], log: bool = F
         # Values such as 0.9, 0.99 and 0.999999 would lie on top of each other: those are spaced evenly.
         if not few or gaps.min() > 0.02 * gaps.sum():
             axes.set_xscale("log" if log else "linear")
-            if few and gaps.min() > 0.03 * gaps.sum() * max(len(label(value)) for value in labels):
+            room = inches * CHARACTERS_PER_INCH * gaps.min() / gaps.sum()
+            if few and room >= max(len(label(value)) for value in labels):
                 axes.set_xticks(at, [shown(value) for value in labels])
-                axes.set_xticks([], minor=True)
+            elif log:
+                axes.xaxis.set_major_locator(LogLocator(subs=(1,) if at[-1] > 100 * at[0] else (1, 2, 5)))
+                axes.xaxis.set_major_formatter("{x:g}")
+            axes.set_xticks([], minor=True)
             return at
-    evenly_spaced(axes.xaxis, labels, 2.2)
+    evenly_spaced(axes.xaxis, labels, inches)
     axes.set_xlim(-0.5, len(labels) - 0.5)
     return np.arange(len(labels), dtype=float)
 
 
 def evenly_spaced(axis: Axis, labels: Sequence[Any], inches: float) -> None:
     """Ticks for labels at 0, 1, 2 ..., as many as fit."""
-    step = math.ceil(len(labels) / (5 * inches if len(labels) <= 5 * inches else 2.5 * inches))
-    texts = [shown(value, 20) for value in labels[::step]]
-    axis.set_ticks(range(0, len(labels), step), texts)
-    crowded = len(texts) * (max(map(len, texts)) + 0.5) > inches * CHARACTERS_PER_INCH
+    least = 1 if len(labels) <= 5 * inches else len(labels) / (2.5 * inches)
+    step = next(round_step for power in range(9) for k in (1, 2, 5) if (round_step := k * 10**power) >= least)
+    name_ticks(axis, range(0, len(labels), step), labels[::step], inches)
+
+
+def name_ticks(axis: Axis, at: Sequence[float], labels: Sequence[Any], inches: float) -> None:
+    """Slanted, if they would overlap."""
+    texts = [shown(value, 20) for value in labels]
+    axis.set_ticks(at, texts)
+    crowded = len(texts) * (max(map(len, texts)) + 1) > inches * CHARACTERS_PER_INCH
     if crowded and axis.axis_name == "x":  # type: ignore[attr-defined]
         for text in axis.get_ticklabels():
             text.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")

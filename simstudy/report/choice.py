@@ -3,32 +3,30 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.report.curves import USUAL_LINES, draw_measure, roles
+from simstudy.report.curves import draw_measure, roles
 from simstudy.report.grid import Grid
 from simstudy.report.heatmap import draw_heatmap
 from simstudy.report.nested_loop import draw_nested_loop
 
-MOST_PANELS, MOST_STEPS = 6, 150
+MOST_PANELS, MOST_LINES, MOST_STEPS = 6, 7, 150
 
 
 def fits_curves(grid: Grid, hue: str | None = None) -> bool:
     chosen = roles(grid, hue=hue)
-    return grid.size(chosen.facets) <= MOST_PANELS and len(grid.axes.get(chosen.hue or "", ())) <= USUAL_LINES
+    lines = len(grid.axes.get(chosen.hue or "", ()))
+    return grid.size(chosen.facets) <= MOST_PANELS and (lines <= MOST_LINES or chosen.hue == "factorization")
 
 
 def suitable_figure(grid: Grid) -> tuple[Figure, dict[str, object]]:
     """The figure, and where the grid had to be sliced for it: axes are held at their middle value until it fits."""
     held: dict[str, object] = {}
     while not fits_curves(grid := grid.trimmed()):
-        by_length = sorted(grid.axes, key=lambda axis: -len(grid.axes[axis]))
-        if len(grid.axes[by_length[1]]) > USUAL_LINES and grid.size(by_length[2:]) <= MOST_PANELS:
+        by_length = sorted(grid.longest(list(grid.axes)), key=lambda axis: -len(grid.axes[axis]))
+        if len(grid.axes[by_length[1]]) > MOST_LINES and grid.size(by_length[2:]) <= MOST_PANELS:
             return draw_heatmap(grid), held
         if grid.count <= MOST_STEPS and not held:
             return draw_nested_loop(grid), held
-        facets = roles(grid).facets
-        axis = min(
-            (axis for axis in facets if axis in by_length[2:]), default=facets[0], key=lambda a: a == "factorization"
-        )
+        axis = next((axis for axis in by_length[2:] if axis != "factorization"), by_length[-1])
         filled = np.array([grid.at({axis: value}).count for value in grid.axes[axis]])
         fullest = np.flatnonzero(filled == filled.max())
         held[axis] = grid.axes[axis][fullest[(len(fullest) - 1) // 2]]

@@ -37,5 +37,5 @@ def style_of(axis: str | None, label: Any, labels: Sequence[Any]) -> tuple[Any, 
     position = labels.index(label)
     marker = MARKERS[position % len(MARKERS)]
     if is_numeric(axis, labels):
-        return colormaps[SEQUENTIAL](0.8 * position / max(len(labels) - 1, 2) + 0.05), marker
+        return colormaps[SEQUENTIAL](0.72 * position / max(len(labels) - 1, 1.3) + 0.03), marker
     return DISTINCT[position % len(DISTINCT)], marker

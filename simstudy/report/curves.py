@@ -28,7 +28,7 @@ class Roles:
 def roles(grid: Grid, x: str | None = None, hue: str | None = None, facets: Sequence[str] = ()) -> Roles:
     """A role for every axis of a trimmed grid."""
     free = [axis for axis in grid.longest(list(grid.axes)) if axis not in (x, hue, *facets)]
-    if x is None and free:
+    if x is None and free and (hue or free != ["factorization"]):
         x = free.pop(0)
     if hue is None:
         few = [axis for axis in free if len(grid.axes[axis]) <= USUAL_LINES]
@@ -44,14 +44,14 @@ def draw_measure(
     grid = grid.trimmed(keep=grid.check(x=x, hue=hue, facets=facets))
     chosen = roles(grid, x, hue, listed(facets))
     shape = canvas.panel_shape([len(grid.axes[axis]) for axis in chosen.facets])
-    size = {1: (4.6, 2.7), 2: (3.4, 2.4), 3: (2.5, 2.2)}.get(shape[1], (2.1, 2.1))
+    size = {1: (3.8, 2.5), 2: (3.4, 2.4), 3: (2.5, 2.2)}.get(shape[1], (2.1, 2.1))
     figure, found = canvas.panels(shape, size, grid.size(chosen.facets), sharey=True)
     handles: dict[Any, Any] = {}
     for axes, place in zip(found, grid.places(chosen.facets), strict=True):
-        handles |= draw_lines(axes, grid.at(place), chosen.x, chosen.hue)
+        handles |= draw_lines(axes, grid.at(place), chosen.x, chosen.hue, size[0])
         canvas.title(axes, place, size[0])
-    canvas.label_edges(found, shape[1], chosen.x or "", measure_name(grid.name))
-    if chosen.hue:
+    canvas.label_edges(found, shape[1], chosen.x or chosen.hue or "", measure_name(grid.name))
+    if chosen.x and chosen.hue:
         canvas.legend(figure, chosen.hue, handles)
     canvas.note(figure, grid.fixed, key_to_marks(grid))
     return figure
@@ -66,7 +66,7 @@ def key_to_marks(grid: Grid) -> str:
 
 
 def draw_lines(
-    axes: Axes, grid: Grid, x: str | None, hue: str | None, log: bool = False, bars: bool = False
+    axes: Axes, grid: Grid, x: str | None, hue: str | None, inches: float, log: bool = False, bars: bool = False
 ) -> dict[Any, Any]:
     """One panel, of a grid that has no other axes. Returns the line of each value of `hue`."""
     labels, series = grid.axes[x] if x else [""], grid.axes[hue] if hue else [None]
@@ -75,21 +75,22 @@ def draw_lines(
             f"hue = '{hue}' would give {len(series):,} lines, past the limit of {MOST_LINES}. "
             "Select some of its values first, or use simstudy.plot.heatmap."
         )
-    at = canvas.horizontal_scale(axes, x or "", labels, log)
+    at = canvas.horizontal_scale(axes, x or "", labels, inches, log)
     joined = len(labels) > 1 and is_numeric(x or "", labels)
     data = grid.ordered([axis for axis in (hue, x) if axis]).reshape(5, len(series), len(labels))
-    handles = {}
+    handles: dict[Any, Any] = {}
     for position, label in enumerate(series):
         value, _, low, high, _ = data[:, position]
         colour, marker = colour_of(grid, hue, label)
         where = at if joined else at + 0.6 * ((position + 0.5) / len(series) - 0.5)
         # A point between two gaps has neither a line nor a band to show it.
         known = np.pad(np.isfinite(value), 1)
-        alone = known[1:-1] & ~(known[:-2] | known[2:]) if joined and not bars else known[1:-1]
-        if not alone.all():
-            axes.fill_between(where, low, high, color=colour, alpha=0.17, linewidth=0)
-        if alone.any():
-            axes.vlines(where[alone], low[alone], high[alone], color=colour, linewidth=1.1, alpha=0.7)
+        alone = known[1:-1] & ~(known[:-2] | known[2:])
+        barred = alone if joined and not bars else known[1:-1]
+        if joined and not bars:
+            axes.fill_between(where, low, high, color=colour, alpha=min(0.17, 0.6 / len(series)), linewidth=0)
+        if barred.any():
+            axes.vlines(where[barred], low[barred], high[barred], color=colour, linewidth=1.1, alpha=0.7)
         (handles[label],) = axes.plot(
             where,
             value,
@@ -98,8 +99,13 @@ def draw_lines(
             linewidth=1.4,
             marker=marker,
             markersize=4 if joined else 5.5,
-            markevery=None if len(labels) <= 25 else (alone | (np.arange(len(at)) % (len(at) // 8) == 0)).tolist(),
+            markevery=None
+            if len(labels) <= 25 or not joined
+            else (alone | (np.arange(len(at)) % (len(at) // 8) == 0)).tolist(),
         )
+    if hue and not x:  # Each series is a single point, and is named under it.
+        canvas.name_ticks(axes.xaxis, [line.get_xdata()[0] for line in handles.values()], series, inches - 0.5)
+        axes.set_xlim(-0.33, 0.33)
     for nominal in np.unique(data[4][np.isfinite(data[4]).all(axis=1)], axis=0):
         style: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.9, "zorder": 1.5}
         if np.ptp(nominal):

@@ -10,11 +10,13 @@ import xarray as xr
 
 from simstudy.analysis.measures import MEASURES, proportion
 from simstudy.analysis.options import DEFAULT_LEVEL, recorded_level
+from simstudy.analysis.outcomes import critical_value
 from simstudy.arguments import is_number
 from simstudy.errors import SimstudyError, brief, suggestion
 from simstudy.machine import Array
 
-Z = 1.959963984540054  # Monte Carlo intervals are at 95%, whatever the level of the study's own.
+# Monte Carlo intervals are at 95%, whatever the level of the study's own.
+CONFIDENCE, Z = 0.95, 1.959963984540054
 RATES = tuple(name for name, measure in MEASURES.items() if measure.formula is proportion)
 CENTRED = ("bias", "relative_bias", "model_se_error", *(name for name in MEASURES if MEASURES[name].paired))
 
@@ -100,7 +102,7 @@ class Grid:
             key=lambda axis: (
                 not is_numeric(axis, self.axes[axis]),
                 -len(self.axes[axis]),
-                usual.index(axis) if axis in usual else -1,
+                usual.index(axis) if axis in usual else len(usual),
             ),
         )
 
@@ -119,7 +121,8 @@ def measure_grid(summary: xr.Dataset, name: str) -> Grid:
     value, error, n = (chosen[key].transpose(*like.dims).values for key in ("value", "mcse", "n"))
     with np.errstate(all="ignore"):
         if name not in RATES:
-            ends, nominal = (value - Z * error, value + Z * error), 0.0 if name in CENTRED else np.nan
+            margin = error * critical_value(np.array([CONFIDENCE]), n[..., None] - 1.0)[..., 0]
+            ends, nominal = (value - margin, value + margin), 0.0 if name in CENTRED else np.nan
             return Grid.of(name, like, [value, error, *ends, nominal])
         # Replicates without an interval or a p-value are in `n` but not in the rate, whose error tells their number.
         ends = wilson(value, np.where(error > 0, value * (1 - value) / error**2, n))

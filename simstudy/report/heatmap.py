@@ -31,18 +31,20 @@ def draw_heatmap(grid: Grid, x: str | None = None, y: str | None = None) -> Figu
     y = y or free.pop(0)
     facets = [axis for axis in grid.axes if axis in free]
     shape = canvas.panel_shape([len(grid.axes[axis]) for axis in facets])
-    size = {1: (5.6, 3.4), 2: (3.8, 2.8)}.get(shape[1], (2.7, 2.3))
+    size = {1: (5.0, 3.2), 2: (3.8, 2.8)}.get(shape[1], (2.7, 2.3))
     figure, found = canvas.panels(shape, size, grid.size(facets))
     known = grid.value[np.isfinite(grid.value)]
-    nominal = np.unique(grid.data[4])
+    nominal, largest_error = np.unique(grid.data[4]), float(np.fmax.reduce(grid.data[1], axis=None))
     # A power is not too high or too low, so the rejection rate has no middle.
     centred = nominal.size == 1 and np.isfinite(nominal[0]) and grid.name != "rejection_rate"
     reach = float(np.abs(known - nominal[0]).max()) or 1.0
     norm = Normalize(nominal[0] - reach, nominal[0] + reach) if centred else Normalize(known.min(), known.max())
+    # Red is for too little coverage.
+    colours = SEQUENTIAL if not centred else DIVERGING.removesuffix("_r") if nominal[0] else DIVERGING
     for position, (axes, place) in enumerate(zip(found, grid.places(facets), strict=True)):
-        value, error = grid.at(place).ordered([y, x])[:2]
-        image = paint(axes, value, norm, DIVERGING if centred else SEQUENTIAL, "lower")
-        texts = [rounded(*pair)[0] for pair in zip(value.flat, error.flat, strict=True)] if value.size <= 150 else []
+        value = grid.at(place).ordered([y, x])[0]
+        image = paint(axes, value, norm, colours, "lower")
+        texts = [rounded(entry, largest_error)[0] for entry in value.flat] if value.size <= 150 else []
         write_values(axes, image, texts, size)
         canvas.evenly_spaced(axes.xaxis, grid.axes[x], size[0] - 0.4)
         canvas.evenly_spaced(axes.yaxis, grid.axes[y], size[1])
@@ -53,8 +55,7 @@ def draw_heatmap(grid: Grid, x: str | None = None, y: str | None = None) -> Figu
     bar.ax.tick_params(labelsize="small")
     if centred and grid.name.endswith("coverage"):
         bar.ax.set_ylim(max(0, nominal[0] - reach), min(1, nominal[0] + reach))
-    errors = grid.data[1][np.isfinite(grid.data[1])]
-    said = [f"Monte Carlo standard errors are at most {errors.max():.2g}."] if errors.size else []
+    said = [f"Monte Carlo standard errors are at most {largest_error:.2g}."] * bool(np.isfinite(largest_error))
     canvas.note(figure, grid.fixed, " ".join(said + ["Grey: no value."] * (known.size < grid.value.size)))
     return figure
 

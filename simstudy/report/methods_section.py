@@ -40,7 +40,7 @@ def speed(ds: xr.Dataset, comparison: Comparison | None, gallery: Gallery) -> Se
             [_method(t.method), f"{t.cells:,}", duration(t.factoring), duration(t.drawing), _ratio(t.speed_up)]
             for t in comparison.totals()
         ]
-        headers = ["factorization", "cells", "factor", "draws", f"speed-up on {label(comparison.baseline)}"]
+        headers = ["factorization", "cells", "factor", "draws", f"speed-up over {label(comparison.baseline)}"]
         body.append(folded("Totals over all finished cells", table(headers, rows, 4)))
     findings: list[str] = [_winners(comparison, races)] if comparison and races else []
     return Section("speed", "Which factorization was fastest" if comparison else "Speed", body, findings)
@@ -69,7 +69,7 @@ def _race_table(comparison: Comparison, races: list[Race]) -> list[str]:
             ]
         )
     headers = [*map(label, axes), "fastest", "second", "time of fastest", "of second", *["of auto"] * apart]
-    headers.append(f"speed-up on {label(comparison.baseline)}")
+    headers.append(f"speed-up over {label(comparison.baseline)}")
     return [
         table(headers, rows, 3 + apart),
         aside(
@@ -82,7 +82,7 @@ def _race_table(comparison: Comparison, races: list[Race]) -> list[str]:
 def _winners(comparison: Comparison, races: list[Race]) -> Html:
     wins = collections.Counter(_named(race)[0][0] for race in races).most_common()
     if len(wins) == 1:
-        said = label(wins[0][0]) + f", in all {len(races)} settings compared" * (len(races) > 1)
+        said = label(wins[0][0]) + ", in every setting compared" * (len(races) > 1)
     else:
         said = (
             f"{listing(f'{label(method)} in {count}' for method, count in wins)} of the {len(races)} settings compared"
@@ -91,8 +91,9 @@ def _winners(comparison: Comparison, races: list[Race]) -> Html:
     gain, where = max(gains)
     if gain >= TIE:
         place = ", ".join(settings(races[where].place))
-        said += f". The largest speed-up on {label(comparison.baseline)} is {_ratio(gain)}" + f", at {place}" * bool(
-            place
+        said += (
+            f". The {'largest ' * (len(races) > 1)}speed-up over {label(comparison.baseline)} is {_ratio(gain)}"
+            + f", at {place}" * bool(place)
         )
     return join([tag("strong", "Fastest: "), said, "."])
 

@@ -72,7 +72,8 @@ def performance(ds: xr.Dataset, source: Path, comparison: Comparison | None, agr
         ):
             together.append(name)
             body.append(gallery.show(draw_measure(grid, hue="statistic"), f"{measure_name(name)} of each statistic"))
-    for statistic in statistics[:MOST_DETAILED]:
+    in_overview = single and len(statistics) > 1 and all(one.n.count <= 1 for one in each.values())
+    for statistic in () if in_overview else statistics[:MOST_DETAILED]:
         body += [tag("h3", label(statistic)), *_statistic(each[statistic], together, gallery)]
         if each[statistic].n.count == 1 and "coverage" in each[statistic].measures:
             cell = {axis: value for axis, value in each[statistic].n.trimmed().fixed.items() if axis in ds.dims}
@@ -104,7 +105,7 @@ def _one_method(summary: xr.Dataset, ds: xr.Dataset, comparison: Comparison) -> 
     best = merit.variable.argmax("factorization")
     assert isinstance(best, xr.Variable)
     used = [methods[i] for i in np.unique(best.values[has.any("factorization").transpose(*best.dims).values])]
-    said = f"These are the results of {label(used[0])}"
+    said = f"Methods that agree would only repeat each other, so these are the results of {label(used[0])}"
     said += f", and where it did not finish, of {listing(map(label, used[1:]))}." if used[1:] else "."
     return summary.drop_vars("factorization").isel(factorization=best), said
 
@@ -139,9 +140,8 @@ def _overview(each: dict[Any, Measures], names: list[str]) -> Html:
 def _finding(statistic: Any, one: Measures) -> Html:
     names = [name for name in ("bias", *RATES) if name in one.measures] or list(one.measures)[:1]
     said = ", ".join(f"{measure_name(name)} {_span(one.measures[name])}" for name in names)
-    return join(
-        [tag("strong", f"{label(statistic)}: "), said, f", over {one.n.count:,} cells" * (one.n.count > 1), "."]
-    )
+    said += f", over {one.n.count:,} cells" if one.n.count > 1 else "; Monte Carlo errors in brackets" * ("(" in said)
+    return join([tag("strong", f"{label(statistic)}: "), said, "."])
 
 
 def _statistic(one: Measures, drawn: list[str], gallery: Gallery) -> list[str]:
@@ -151,28 +151,26 @@ def _statistic(one: Measures, drawn: list[str], gallery: Gallery) -> list[str]:
         return [_single_cell(one)]
     body: list[str] = [paragraph(said)] if (said := _departures(one)) else []
     first = next(name for name in ("estimate", "bias", "mean") if name in one.measures)
-    held: dict[str, object] = {}
     for name in (first, "empirical_se", *RATES):
         if name in one.measures and name not in drawn and one.measures[name].count > 1:
-            figure, now = suitable_figure(one.measures[name])
-            caption = f"Too many cells for one figure: this is the slice at {', '.join(settings(now))}." * (
-                bool(now) and now != held
-            )
+            figure, held = suitable_figure(one.measures[name])
+            caption = f"Too many cells for one figure: a slice at {', '.join(settings(held))}." * bool(held)
             body.append(gallery.show(figure, f"{measure_name(name)} of {label(one.n.fixed['statistic'])}", caption))
-            held = now
     return [*body, _cells(one)]
 
 
 def _departures(one: Measures) -> str:
     sentences = []
-    for name, target in (("bias", "0"), ("coverage", "the nominal level")):
+    for name, target in (("bias", "zero"), ("coverage", "the nominal level")):
         if name in one.measures:
             value, error, low, high, nominal = one.measures[name].data
             # Estimates that are exact but for rounding have a bias that is many times its error, and means nothing.
             exact = np.abs(value - nominal) <= 1e-12 * np.abs(one.measures["mean"].value) * (name == "bias")
             judged, off = int(np.isfinite(error).sum()), int((((low > nominal) | (high < nominal)) & ~exact).sum())
-            sentences.append(f"of {name} excludes {target} in {off:,} of {counted(judged, 'cell')}")
-    return f"The 95% Monte Carlo interval {', and that '.join(sentences)}. Chance alone does that in 1 of 20." * bool(
+            sentences.append(
+                f"of {name} excludes {target} in {f'{off:,}' if off else 'none'} of {counted(judged, 'cell')}"
+            )
+    return f"The 95% Monte Carlo interval {', and that '.join(sentences)}. By chance alone, about 5% would." * bool(
         sentences
     )
 
@@ -190,17 +188,26 @@ def _single_cell(one: Measures) -> Html:
 
 
 def _cells(one: Measures) -> Html:
-    axes = [axis for axis in one.n.axes if axis in one.n.trimmed().axes]
-    cells = np.argwhere(np.isfinite(one.n.value))
+    varying, known = one.n.trimmed().axes, np.isfinite(one.n.value)
+    cells, counts = np.argwhere(known), np.unique(one.n.value[known])
     heading = f"Table of the {len(cells):,} cells"
     if len(cells) > MOST_ROWS:
         heading = f"Table of {MOST_ROWS} of the {len(cells):,} cells, evenly spaced"
         cells = cells[np.linspace(0, len(cells) - 1, MOST_ROWS).round().astype(int)]
-    rows = []
-    for cell in map(tuple, cells):
-        place = {axis: labels[i] for (axis, labels), i in zip(one.n.axes.items(), cell, strict=True)}
-        figures = [with_error(*grid.data[(slice(2), *cell)].tolist()) for grid in one.measures.values()]
-        rows.append([*(label(place[axis], 30) for axis in axes), f"{int(one.n.value[cell]):,}", *figures])
-    headers = [*map(label, axes), "replicates", *map(measure_name, one.measures)]
-    key = aside("Monte Carlo standard errors are in brackets.") if "mean" in one.measures else ""
-    return folded(heading, table(headers, rows, len(one.measures) + 1), key, is_open=len(rows) <= 8)
+    index = tuple(cells.T)
+    columns = [
+        (label(axis), [label(labels[i], 30) for i in positions])
+        for (axis, labels), positions in zip(one.n.axes.items(), index, strict=True)
+        if axis in varying
+    ]
+    if len(counts) > 1:
+        columns.append(("replicates", [f"{count:,.0f}" for count in one.n.value[index]]))
+    for name, grid in one.measures.items():
+        # The bias says as much as the mean, and the table has to fit the page.
+        if name != "mean" or "bias" not in one.measures or one.measures["bias"].count < grid.count:
+            columns.append((measure_name(name), list(map(with_error, grid.value[index], grid.data[1][index]))))
+    headers, entries = zip(*columns, strict=True)
+    key = f"{counted(int(counts[0]), 'replicate')} in each cell. " * (len(counts) == 1)
+    key += "Monte Carlo standard errors are in brackets." * ("mean" in one.measures)
+    content = table(headers, zip(*entries, strict=True), len(columns) - len(varying))
+    return folded(heading, content, aside(key), is_open=len(cells) <= 8)

@@ -76,10 +76,11 @@ def troubles(ds: xr.Dataset, cases: list[Case], source: Path) -> Section:
     words = {"ok": "finished", "failed": "failed", "not_applicable": "skipped", "pending": "pending"}
     tally = listing([f"{counts[key]:,} {word}" for key, word in words.items() if counts[key]] or ["none finished"])
     raised, completed = int(ds["failures"].sum()), int(ds["completed"].sum())
-    errors = f"{raised:,} of {counted(completed, 'estimate')} missing because of an error"
+    errors = f"{raised:,} of {counted(completed, 'attempted estimate')} raised an error"
     body: list[str] = [
         paragraph(
-            f"Of {counted(status.size, 'cell')}, {tally}. ", f"{errors}." if raised else "No replicate raised an error."
+            "Every cell finished. " if counts["ok"] == status.size else f"Of {counted(status.size, 'cell')}, {tally}. ",
+            f"{errors}." if raised else "No replicate raised an error.",
         )
     ]
     for key, heading in STATUSES.items():

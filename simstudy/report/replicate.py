@@ -74,9 +74,8 @@ def draw_covariance(results: Results, replicate: int, columns: Columns, cell: Ma
     matrices = {"target": target, "sample": sample, "sample − target": sample - target}
     for axes, (heading, matrix) in zip(found, matrices.items(), strict=True):
         image = paint(axes, matrix, norm, DIVERGING, "upper")
-        places = max(0, 2 - int(np.floor(np.log10(reach))))
-        texts = [f"{round(entry, places) + 0.0:.{places}f}" for entry in matrix.flat] if len(chosen) <= 10 else []
-        write_values(axes, image, texts, size)
+        texts = [f"{entry:.3g}" if abs(entry) >= 1 else f"{entry:.2g}" for entry in matrix.flat[:100]]
+        write_values(axes, image, texts if len(chosen) <= 10 else [], size)
         canvas.evenly_spaced(axes.xaxis, names, 2.4)
         canvas.evenly_spaced(axes.yaxis, names, 2.4)
         axes.set(aspect="equal", title=heading)

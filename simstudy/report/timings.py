@@ -15,11 +15,12 @@ from simstudy.analysis.comparison import replicates_drawn
 from simstudy.errors import SimstudyError
 from simstudy.report import canvas
 from simstudy.report.curves import draw_lines
-from simstudy.report.grid import Grid, is_numeric, listed
+from simstudy.report.grid import Grid, listed
 from simstudy.report.source import require
 from simstudy.report.wording import duration, label, listing
 
 USUAL_ROWS = 4
+SIZES = ("dimension", "sample_size")
 STEPS = ("time to factor", "time to draw one observation")
 
 
@@ -35,8 +36,7 @@ def draw_timings(ds: xr.Dataset, x: str | None = None, facets: str | Sequence[st
     grid = grids[1]
     free = [axis for axis in grid.axes if axis not in (*named, "factorization")]
     if x is None:
-        scales = [axis for axis in grid.longest(free) if is_numeric(axis, grid.axes[axis])]
-        x = "dimension" if "dimension" in free else next(iter(scales), None)
+        x = next((axis for axis in SIZES if axis in free), None)
     rows = listed(facets)
     for axis in free if facets is None else ():
         if axis in ds["factor_seconds"].dims and axis not in (x, "rho") and grid.size([*rows, axis]) <= USUAL_ROWS:
@@ -49,15 +49,14 @@ def draw_timings(ds: xr.Dataset, x: str | None = None, facets: str | Sequence[st
     for column, step in enumerate(grids):
         medians = _pool(step, pooled)
         for axes, place in zip(found[column::2], grid.places(rows), strict=True):
-            handles |= draw_lines(
-                axes, medians.at(place), x, "factorization", log=x in ("dimension", "sample_size"), bars=True
-            )
+            handles |= draw_lines(axes, medians.at(place), x, "factorization", size[0], log=x in SIZES, bars=True)
             canvas.title(axes, place, size[0])
         for axes in found[column::2]:
             _time_scale(axes, medians)
     for axes in found[-2:]:
         axes.set_xlabel(canvas.shown(x or ""))
-    canvas.legend(figure, "factorization", handles)
+    if x:
+        canvas.legend(figure, "factorization", handles)
     fixed = {axis: value for axis, value in grid.fixed.items() if axis != "statistic"}
     said = f"Points: medians over {listing(label(axis, 30) for axis in pooled)}. Bars: the range." if pooled else ""
     canvas.note(figure, fixed, said)

@@ -49,8 +49,10 @@ def draw_zipper(ds: xr.Dataset) -> Figure:
         canvas.title(axes, place, size[0], f"coverage {covers.mean():.1%}" if len(covers) else "no intervals")
     if not any(counts):
         raise SimstudyError("a zipper plot needs intervals or standard errors, and these statistics give none.")
-    canvas.label_edges(found, shape[1], "interval − truth", "centile of distance from the truth")
-    said = ["Orange intervals miss. Dashed: nominal. Grey: 95% Monte Carlo interval of coverage."]
+    canvas.label_edges(found, shape[1], "interval − truth", "centile of |z|")
+    for axes in found:  # Each panel has a scale of its own.
+        axes.tick_params(labelbottom=True)
+    said = ["Orange: misses. Dashed: nominal. Grey: 95% interval of the coverage."]
     if ds.sizes["replicate"] > MOST_READ:
         said.append(f"From the first {MOST_READ:,} replicates.")
     if max(counts) > MOST_DRAWN:
