@@ -29,3 +29,7 @@ def brief(value: object, limit: int = 60) -> str:
     """A value as a message quotes it: short, however large the value is."""
     text = " ".join(repr(value).split())
     return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def missing_extra(what: str, extra: str) -> SimstudyError:
+    return SimstudyError(f'{what} needs the extra simstudy[{extra}]. In a clone of simstudy: pip install ".[{extra}]"')

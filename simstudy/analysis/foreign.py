@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -92,9 +93,22 @@ def read_results(
         variables[role] = ([*dims, "replicate"], grid.reshape(*shape, replicates))
     ds = xr.Dataset(variables, {axes[name]: labels for name, (labels, _) in labelled.items()})
     words = "".join(str(label) for labels, _ in labelled.values() for label in labels)
+    cautions = [caution for name, (labels, _) in labelled.items() for caution in _look_alikes(name, labels)]
     if not words.isascii() and "1252" in cells.notes[0]:
-        ds.attrs["caution"] = f"{path} was read as Windows-1252. If its labels look wrong, save it as UTF-8."
+        cautions.append(f"{path} was read as Windows-1252. If its labels look wrong, save it as UTF-8.")
+    if cautions:
+        ds.attrs["caution"] = " ".join(cautions)
     return ds, axes
+
+
+def _look_alikes(name: str, labels: npt.NDArray[Any]) -> list[str]:
+    """A remark on the first two labels that differ only in case, spacing or a closing point."""
+    seen: dict[str, str] = {}
+    for label in labels if labels.dtype == object else ():
+        bare = "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        if (first := seen.setdefault(bare, label)) != label:
+            return [f"{name} has both {first!r} and {label!r}, which count apart. If they are one, spell them alike."]
+    return []
 
 
 def _numbers(table: Table, columns: Mapping[str, str], numerals: Numerals) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.cli.console import tell
-from simstudy.errors import SimstudyError, suggestion
+from simstudy.errors import SimstudyError, missing_extra, suggestion
 from simstudy.results.folder import RunFolder
 from simstudy.runner.attempt import Settings
 from simstudy.runner.closing import has_failures
@@ -87,9 +87,7 @@ def prepare(options: HydraOptions) -> Launch:
     if not options.overrides or (chosen and chosen[-1] == "basic" and len(chosen) == len(options.overrides)):
         return here
     if chosen and chosen[-1].startswith("submitit") and not importlib.util.find_spec("submitit"):
-        raise SimstudyError(
-            f'hydra/launcher={chosen[-1]} needs the extra simstudy[slurm]: in simstudy\'s folder, run pip install ".[slurm]"'
-        )
+        raise missing_extra(f"hydra/launcher={chosen[-1]}", "slurm")
     from hydra.errors import HydraException, MissingConfigException
     from hydra.types import RunMode
 

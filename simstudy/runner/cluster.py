@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from simstudy.errors import SimstudyError, SimstudyWarning
+from simstudy.errors import SimstudyError, SimstudyWarning, missing_extra
 from simstudy.results.events import Batch
 from simstudy.runner import remote
 from simstudy.runner.backend import Backend, WorkerDied
@@ -30,9 +30,7 @@ def require_dask() -> None:
     try:
         import distributed  # noqa: F401
     except ImportError:
-        raise SimstudyError(
-            'runner.backend = dask needs the extra simstudy[dask]: in simstudy\'s folder, run pip install ".[dask]"'
-        ) from None
+        raise missing_extra("runner.backend = dask", "dask") from None
 
 
 async def _greet(distributed: Any, address: str) -> None:

@@ -131,11 +131,11 @@ def as_margins(margins: Any, dimension: int) -> tuple[Margin, ...]:
 
 def written(margin: Any) -> Any:
     """A frozen scipy.stats distribution as a study file would write it; anything else as it is."""
-    family: Any = getattr(margin, "dist", None)
-    if family is None or not hasattr(margin, "kwds"):
+    if not (hasattr(margin, "dist") and hasattr(margin, "kwds")):
         return margin
     import scipy.stats
 
+    family = margin.dist
     if type(getattr(scipy.stats, str(family.name), None)) is not type(family):
         return margin
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]

@@ -1,14 +1,15 @@
 """Read a study file, remembering the line of each key, within limits on its size."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from simstudy.errors import SimstudyError
-from simstudy.matrices.decode import decode
+from simstudy.errors import SimstudyError, SimstudyWarning
+from simstudy.matrices.decode import decode_with_encoding
 from simstudy.study.draft import Draft
 from simstudy.study.spelling import scalar
 
@@ -35,8 +36,11 @@ def read_text(path: Path) -> str:
             f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB for a study file. "
             "Put a large matrix in a file of its own, and name that in params.matrix."
         )
-    # Text pasted from a web page brings no-break spaces, and an old DOS editor an end-of-file mark.
-    return decode(data, str(path)).replace("\xa0", " ").rstrip("\x1a")
+    text, encoding = decode_with_encoding(data, str(path))
+    if encoding == "Windows-1252" and not re.sub("#.*|\xa0", "", text).isascii():
+        message = f"{path} was read as Windows-1252. If its names look wrong, save it as UTF-8."
+        warnings.warn(message, SimstudyWarning, stacklevel=1)
+    return text.replace("\xa0", " ")  # Text pasted from a web page brings no-break spaces.
 
 
 def read_study(path: Path) -> Draft:
@@ -44,6 +48,8 @@ def read_study(path: Path) -> Draft:
     values = parse(read_text(path), draft)
     if not isinstance(values, dict | None):
         raise SimstudyError(f"{path} is not a study: that is a list of keys with values, such as `replicates: 100`.")
+    if values is None:
+        warnings.warn(f"{path} is empty, so every key has its default.", SimstudyWarning, stacklevel=1)
     draft.values = values or {}
     return draft
 
@@ -152,9 +158,5 @@ class _Builder:
                     f"the key '{name}' is repeated from line {seen[name]}. Keep one; a list sweeps several values."
                 )
                 self.draft.errors.append(str(self.refusal(event, message)))
-            values[name], seen[name], self.draft.places[key] = (
-                value,
-                event.start_mark.line + 1,
-                self.place(event),
-            )
+            values[name], seen[name], self.draft.places[key] = value, self.line(event), self.place(event)
         return inherited | values

@@ -101,3 +101,9 @@ def test_too_many_cells(read, monkeypatch):
     monkeypatch.setattr(foreign, "MAX_CELLS", 3)
     with pytest.raises(SimstudyError, match="4 cells. The limit is 3"):
         read(CLEAN, by=["method", "id"], replicate=None)
+
+
+@pytest.mark.parametrize("label", ["Mean", "mean.", "ｍｅａｎ"])
+def test_labels_that_look_alike_are_pointed_out(read, label):
+    assert "caution" not in read(CLEAN).attrs
+    assert repr(label) in read(CLEAN.replace("2,mean", f"2,{label}")).attrs["caution"]

@@ -15,11 +15,8 @@ from simstudy.study.parts import BUILT_IN
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; from simstudy.cli.main import main; main(['--help']); assert not {'numpy', 'hydra'} & set(sys.modules)"
-    assert (
-        "simstudy resume RUN"
-        in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-    )
+    code = "from simstudy.cli.main import *; main(['--help']); assert not {'numpy', 'hydra'} & set(sys.modules)"
+    assert "simstudy resume RUN" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
 def test_list_names_every_part_with_its_options(cli):

@@ -75,7 +75,8 @@ def test_a_killed_run_resumes_to_the_same_numbers(project, spawn, cli, same):
         assert (ds.status == "pending").any()
         assert_array_equal(ds.estimate.count("replicate"), ds.completed)
         values = ds.estimate.sel(statistic="corner").values
-        assert kept < (kept := set(values[~np.isnan(values)]))
+        before, kept = kept, set(values[~np.isnan(values)])
+        assert before < kept
     Path("calls").write_text("")
     Path("run").rename("moved")
     assert cli("resume", "moved")[0] == 0 and not Path("moved/checkpoints").exists()

@@ -173,3 +173,10 @@ def test_a_repair_is_reported_and_recorded():
         ds = simstudy.run({"structure": "matrix", "params": params, "replicates": 2})
     assert ds.truth.item() == pytest.approx(0.7607, abs=1e-4) and "repaired" in ds.message.item()
     assert ds.attrs["repair_distance"] == pytest.approx(np.sqrt(4 * 0.2393**2 + 2 * 0.1573**2), abs=2e-4)
+
+
+@pytest.mark.parametrize("content, remark", [(b"", "is empty"), ("name: étude".encode("cp1252"), "Windows-1252")])
+def test_a_doubtful_file_runs_with_a_warning(here, content, remark):
+    Path("study.yaml").write_bytes(content)
+    with pytest.warns(SimstudyWarning, match=remark):
+        assert config("study.yaml")["name"] == ("étude" if content else "study")
