@@ -74,7 +74,9 @@ def _race_table(comparison: Comparison, races: list[Race]) -> list[str]:
         table(headers, rows, 3 + apart),
         aside(
             "Times are of the factor plus the draws, added over the cells of a row that every method in it finished. "
-            f"A tie is within {TIE - 1:.0%}." + " auto picks one of the methods, so it is not ranked." * apart
+            f"A tie is within {TIE - 1:.0%}. Each was timed once, so times of a few milliseconds are rough."
+            + " auto picks one of the methods, so it is not ranked."
+            * apart
         ),
     ]
 

@@ -76,7 +76,9 @@ def performance(ds: xr.Dataset, source: Path, comparison: Comparison | None, agr
     for statistic in () if in_overview else statistics[:MOST_DETAILED]:
         body += [tag("h3", label(statistic)), *_statistic(each[statistic], together, gallery)]
         if each[statistic].n.count == 1 and "coverage" in each[statistic].measures:
-            cell = {axis: value for axis, value in each[statistic].n.trimmed().fixed.items() if axis in ds.dims}
+            # The summary has renamed an axis such as `n` to `n_`.
+            fixed = each[statistic].n.trimmed().fixed
+            cell = {axis: fixed[key] for axis in map(str, ds.dims) for key in (f"{axis}_", axis) if key in fixed}
             if comparison and agree:
                 cell["factorization"] = _ranked_methods(ds.sel(cell), comparison)[0]
             body.append(gallery.show(draw_zipper(ds.sel(cell)), f"the intervals of {label(statistic)}, ranked"))

@@ -43,7 +43,7 @@ def draw_timings(ds: xr.Dataset, x: str | None = None, facets: str | Sequence[st
             rows.append(axis)
     pooled = [axis for axis in free if axis not in (x, *rows)]
     canvas.panel_shape([grid.size(rows), 2])
-    size = 3.7, 2.3 if rows else 2.8
+    size = 4.0, 2.6 if rows else 2.8
     figure, found = canvas.panels((grid.size(rows), 2), size, sharey="col")
     handles: dict[Any, Any] = {}
     for column, step in enumerate(grids):
