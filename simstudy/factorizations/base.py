@@ -48,6 +48,10 @@ class Factor(ABC):
         return sum(getattr(getattr(self, field.name), "nbytes", 0) for field in dataclasses.fields(self))
 
     @property
+    def on_disk(self) -> bool:
+        return False
+
+    @property
     def note(self) -> str:
         """What a study should record about this factor."""
         return ""

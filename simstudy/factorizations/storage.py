@@ -41,7 +41,7 @@ def save_factor(factor: Factor, path: str | os.PathLike[str]) -> None:
         "kind": factor.kind,
         "values": {name: value for name, value in fields.items() if name not in arrays},
         "arrays": {name: getattr(array, "shape", [array.size]) for name, array in arrays.items()},
-        "on_disk": any(isinstance(array, DiskArray) for array in arrays.values()),
+        "on_disk": factor.on_disk,
     }
     head = MAGIC + json.dumps(header).encode() + b"\n"
     digest = hashlib.sha256(head)

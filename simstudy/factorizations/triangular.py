@@ -28,6 +28,10 @@ class Triangular(Factor):
     kind = "triangular"
     uses_blas = True
 
+    @property
+    def on_disk(self) -> bool:
+        return isinstance(self.packed, DiskArray)
+
     @functools.cached_property
     def spans(self) -> list[slice]:
         return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(self.sizes)])]
@@ -42,7 +46,7 @@ class Triangular(Factor):
 
     def new_buffer(self) -> Array:
         """Room for one tile that `tile` reads from disk."""
-        return np.empty(max(self.sizes) ** 2 if isinstance(self.packed, DiskArray) else 0)
+        return np.empty(max(self.sizes) ** 2 if self.on_disk else 0)
 
     def tile(self, i: int, j: int, buffer: Array, read: bool = True) -> Array:
         """Tile (i, j): a view of the factor in memory, or else of `buffer`."""

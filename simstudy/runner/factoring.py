@@ -1,8 +1,7 @@
 """Computing the factor of a group of cells, and timing it."""
 
-import time
-
 from simstudy.factorizations.table import METHODS, Cost, assess
+from simstudy.runner.stopwatch import Stopwatch
 from simstudy.runner.work import Prepared
 from simstudy.sampling.copula import latent_structure
 from simstudy.structures.base import Structure
@@ -19,10 +18,10 @@ def resolve(group: Group) -> tuple[Structure, Cost]:
     return latent, assess(latent, group.method, group.options)
 
 
-def prepare(group: Group, latent: Structure) -> tuple[Prepared, float]:
-    started = time.perf_counter()
+def prepare(group: Group, latent: Structure, one_thread: bool = True) -> tuple[Prepared, float]:
+    watch = Stopwatch()
     factor = METHODS[group.method].build(latent, **group.options)
-    seconds = time.perf_counter() - started
+    seconds = watch.lap(one_thread and not factor.on_disk)
     if factor.rank < factor.noise_size and any(cell.sampler.exact for cell in group.cells):
         _ = factor.active_noise  # Once here, rather than in every worker.
     return Prepared(latent, factor), seconds

@@ -202,7 +202,7 @@ class Scheduler:
             elif heavy:
                 self._flush()
                 with blas().limit(limits=self.study.runner.workers):
-                    prepared = prepare(group, latent)
+                    prepared = prepare(group, latent, one_thread=False)
                 self._opened(opened, *prepared)
             else:
                 self._launch(self.backend.local.submit(prepare, group, latent), opened)

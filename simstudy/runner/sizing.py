@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from simstudy.factorizations.base import Factor
-from simstudy.factorizations.disk_array import DiskArray
 from simstudy.runner.factoring import MATRIX_FREE
 from simstudy.statistics.calls import Cell
 from simstudy.study.plan import Group
@@ -46,7 +45,7 @@ def shape_of(cell: Cell, factor: Factor, study: Study, slots: int, shares_thread
     nbytes = 8 * numbers * (COPIES + len(cell.calls) * study.analyses_in_python + 3 * cell.sampler.exact)
     fitting = max(1, memory // ((slots + 1) * nbytes * (1 + study.keep_samples)))
     columns = 0
-    if isinstance(getattr(factor, "packed", None), DiskArray):
+    if factor.on_disk:
         columns = DISK_COLUMNS
     elif factor.uses_blas and factor.nbytes > 8 * STEP_NUMBERS:
         columns = DENSE_COLUMNS

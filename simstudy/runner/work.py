@@ -11,6 +11,7 @@ import numpy as np
 from simstudy.factorizations.base import Factor
 from simstudy.factorizations.table import METHODS, factorize
 from simstudy.results.events import SAMPLE_COLUMN, SAMPLES, Batch
+from simstudy.runner.stopwatch import Stopwatch
 from simstudy.sampling.draw import draw
 from simstudy.sampling.options import sampler
 from simstudy.sampling.population import Population
@@ -114,14 +115,14 @@ def _run_piece(context: Context, prepared: Prepared, piece: Piece, deadline: flo
         while batch.stop < span.stop and (batch.stop == span.start or clock() < deadline):
             step = min(piece.step, max(1, int(STEP_SECONDS / pace))) if in_python else piece.step
             replicates = range(batch.stop, min(span.stop, batch.stop + step))
-            started = clock()
+            watch = Stopwatch()
             x = draw(prepared.factor, cell.sampler, cell.key, replicates, cell.n, piece.threads)
-            drawn = clock()
+            drawing = watch.lap(piece.threads == 1 and not prepared.factor.on_disk)
             count = evaluation.add(x, deadline)
             if kept is not None:
                 kept[batch.stop - span.start :][:count] = x[:count]
             del x
-            sampling, analysis = (drawn - started) * count / len(replicates), clock() - drawn
+            sampling, analysis = drawing * count / len(replicates), watch.lap(piece.threads == 1 and not in_python)
             batch.stop, pace = batch.stop + count, max((sampling + analysis) / count, 1e-9)
             batch.sample_seconds += sampling
             batch.analysis_seconds += analysis

@@ -135,8 +135,8 @@ def written(margin: Any) -> Any:
         return margin
     import scipy.stats
 
-    family = margin.dist
-    if type(getattr(scipy.stats, str(family.name), None)) is not type(family):
+    family: Any = margin.dist
+    if not isinstance(getattr(scipy.stats, str(family.name), None), type(family)):
         return margin
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     return {"name": family.name, **dict(zip(names, margin.args, strict=False)), **margin.kwds}
