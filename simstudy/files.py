@@ -29,12 +29,21 @@ def replacing(path: Path) -> Iterator[Path]:
 @contextlib.contextmanager
 def saving(path: str | os.PathLike[str]) -> Iterator[Path]:
     """`replacing`, for a path that the user chose: makes its folder, and says why a write failed."""
+    where = Path(path).expanduser()
+    if where.is_dir():
+        raise SimstudyError(f"{path} cannot be written: it is a folder. Name a file in it.")
     try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(Path(path)) as temporary:
+        where.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(where) as temporary:
             yield temporary
     except OSError as error:
         raise SimstudyError(f"{path} cannot be written: {error.strerror}. Choose another path.") from None
+
+
+def stamp(file: IO[Any]) -> tuple[int, int, int]:
+    """Differs once a file has been rewritten or replaced."""
+    status = os.fstat(file.fileno())
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def try_lock(file: IO[Any], otherwise: bool = True) -> bool:

@@ -8,13 +8,16 @@ import yaml
 
 from simstudy.cli.console import say, tell
 from simstudy.cli.tables import print_table
-from simstudy.errors import brief
+from simstudy.errors import SimstudyError, brief
 from simstudy.machine import format_bytes, total_memory
 from simstudy.results.folder import RunFolder, Stored
 from simstudy.runner import sizing
-from simstudy.runner.attempt import Proposal, Settings, check_room, propose, result_bytes
+from simstudy.runner.attempt import Settings, propose
+from simstudy.runner.factoring import tried
 from simstudy.runner.multirun import propose_jobs
+from simstudy.runner.room import check_room, result_bytes
 from simstudy.study.axes import text_label
+from simstudy.study.plan import Plan
 from simstudy.study.record import recorded_config
 from simstudy.study.study import Study
 
@@ -32,16 +35,19 @@ def show(jobs: dict[str, Study], path: Path, settings: Settings, multirun: bool)
     else:
         with contextlib.closing(Stored(RunFolder(path))) as stored:
             proposals = [propose(jobs[""], path, stored.header, settings)]
-    for name, proposal in zip(jobs, proposals, strict=True):
-        check_room(proposal.plan, path)
+    plans = [tried(proposal.plan) for proposal in proposals]
+    if any(proposal.plan.groups for proposal in proposals) and not any(plan.groups for plan in plans):
+        raise SimstudyError(f"no cell can run: {list(plans[0].skipped.values())[-1][1]}")
+    for name, plan in zip(jobs, plans, strict=True):
+        check_room(plan.study, plan.axes, path)
         if multirun:
             say(f"Job {name}")
-        _describe(proposal)
+        _describe(plan)
     say("The study is valid. Nothing was run or written.")
 
 
-def _describe(proposal: Proposal) -> None:
-    plan, study = proposal.plan, proposal.plan.study
+def _describe(plan: Plan) -> None:
+    study = plan.study
     for warning in plan.warnings:
         tell(f"warning: {warning}")
     axes = plan.axes | {"statistic": list(study.statistics)}
@@ -79,4 +85,7 @@ def _describe(proposal: Proposal) -> None:
         f"\nMemory: {format_bytes(largest)} for the largest factor and about {format_bytes(draws)} for draws, "
         f"of {format_bytes(total_memory())}."
     )
-    say(f"Disk: about {format_bytes(result_bytes(plan))} of results, and as much again for checkpoints.\n")
+    least = "at least" if any(part.function for part in study.statistics.values()) else "about"
+    say(
+        f"Disk: {least} {format_bytes(result_bytes(study, plan.axes))} of results, and as much again for checkpoints.\n"
+    )

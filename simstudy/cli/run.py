@@ -8,10 +8,11 @@ from pathlib import Path
 
 from simstudy.cli import dry_run, launcher
 from simstudy.cli.arguments import Parser, split_study
-from simstudy.cli.console import say
+from simstudy.cli.console import say, tell
 from simstudy.cli.finish import finish, finish_jobs
 from simstudy.cli.stopping import Guard
 from simstudy.errors import SimstudyError
+from simstudy.results.folder import RunFolder
 from simstudy.runner.attempt import Settings, into_folder
 from simstudy.runner.continuation import checked
 from simstudy.runner.multirun import expand, register_jobs
@@ -54,6 +55,8 @@ def main(argv: list[str]) -> int:
         dry_run.show(jobs, study.output or Path("runs", name, "new"), Settings(args.allow_changed_code), multirun)
         return 0
     with Guard() as guard, _folder(study, name) as path:
+        if RunFolder(path).description.exists():
+            tell(f"{path} holds a run already. It is continued, with the values of both on each axis.")
 
         def started(folder: Path) -> None:
             guard.folder = folder

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from simstudy.errors import SimstudyError
-from simstudy.files import require_disk, try_lock
+from simstudy.files import require_disk, stamp, try_lock
 from simstudy.machine import Array
 
 PREFIX, SUFFIX = "simstudy-factor-", ".scratch"
@@ -16,23 +16,24 @@ PREFIX, SUFFIX = "simstudy-factor-", ".scratch"
 class DiskArray:
     """`size` numbers from byte `offset` of a file, read with plain calls: mapped pages count as memory."""
 
-    def __init__(self, path: Path, offset: int, size: int) -> None:
+    def __init__(self, path: Path, offset: int, size: int, checked: tuple[int, ...] | None = None) -> None:
         self.path, self.offset, self.size, self.nbytes = path.absolute(), offset, size, 8 * size
+        self.checked = checked  # The stamp of a saved factor, when its checksum was compared.
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy in another process reads the file, but does not own it.
-        return DiskArray, (self.path, self.offset, self.size)
+        return DiskArray, (self.path, self.offset, self.size, self.checked)
 
     def read(self, start: int, out: Array) -> None:
         try:
             with self.path.open("rb") as file:
                 file.seek(self.offset + 8 * start)
-                if file.readinto(out.data) == out.nbytes:
+                if file.readinto(out.data) == out.nbytes and self.checked in (None, stamp(file)):
                     return
         except FileNotFoundError:
             pass
         raise SimstudyError(
-            f"the factor's file {self.path} is missing or cut short. Keep it while the factor is in use; "
+            f"the factor's file {self.path} is missing, changed or cut short. Keep it while the factor is in use; "
             "on a cluster, set the option scratch to a folder that all workers share."
         )
 
@@ -67,7 +68,7 @@ class Scratch(DiskArray):
 
 
 def require_scratch(size: int, folder: str | None) -> Path:
-    where = Path(folder or tempfile.gettempdir())
+    where = Path(folder or tempfile.gettempdir()).expanduser()
     way_out = "Free some, set the option scratch to another folder, or use recursive or circulant if they apply."
     require_disk(where, 8 * size, "the factor", way_out)
     return where

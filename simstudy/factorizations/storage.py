@@ -21,7 +21,7 @@ from simstudy.factorizations.ldl import LDL
 from simstudy.factorizations.rectangular import Rectangular
 from simstudy.factorizations.recursive import AR1Recursion, RunningSum
 from simstudy.factorizations.triangular import Triangular, packed_size
-from simstudy.files import saving
+from simstudy.files import saving, stamp
 from simstudy.machine import Array, total_memory
 
 MAGIC = b"simstudy factor\n"
@@ -67,8 +67,8 @@ def _chunks(array: Array | DiskArray) -> Iterator[Array]:
 def load_factor(path: str | os.PathLike[str]) -> Factor:
     """The factor that `factor.save(path)` wrote. One that was on disk is streamed from this file."""
     try:
-        with open(path, "rb") as file:
-            return _read(file, Path(path))
+        with (where := Path(path).expanduser()).open("rb") as file:
+            return _read(file, where)
     except OSError as error:
         raise SimstudyError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     except SimstudyError:
@@ -96,7 +96,7 @@ def _read(file: BinaryIO, path: Path) -> Factor:
         raise _damaged(path, f"it has {path.stat().st_size:,} bytes instead of {expected:,}")
     arrays: dict[str, Any] = {}
     for name, shape in header["arrays"].items():
-        stored = DiskArray(path, file.tell(), math.prod(shape))
+        stored = DiskArray(path, file.tell(), math.prod(shape), stamp(file))
         if name == "packed" and (header["on_disk"] or stored.nbytes > total_memory() // 2):
             arrays[name] = stored
             for chunk in _chunks(stored):

@@ -63,6 +63,8 @@ def read_text(path: PathLike) -> Text:
     text, encoding = decode_with_encoding(read_bytes(path), str(path))
     if re.match(r"\s*\[\s*\[[^\[\]]*\],?[ \t]*\n", text):  # as NumPy prints an array
         text = text.replace("[", "").replace("]", "")
+    if re.search(r"\[(,1|1,)\]", text[:10_000]):  # as R prints a column or row without a name
+        text = re.sub(r"\[(?:,(\d+)|(\d+),)\]", r"V\1\2", text)
     lines = ["" if len(line) < 1000 and RULE.fullmatch(line.strip()) else line for line in text.split("\n")]
     if delimiter := declared_delimiter(lines[0]):
         lines[0] = ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from simstudy.errors import SimstudyError, brief
 from simstudy.machine import Array
+from simstudy.matrices.diagonal import plainly_has_diagonal, valid_with_diagonal
 from simstudy.matrices.labels import are_counting
 
 Labels = tuple[str, ...] | None
@@ -26,10 +27,12 @@ class Matrix:
     epsilon: float = EPSILON
 
 
-def as_matrix(data: Any, triangle: str | None = None) -> Matrix:
+def as_matrix(data: Any, triangle: str | None = None, diagonal: bool | None = None) -> Matrix:
     """A checked copy of an array, nested list, DataFrame or DataArray. Definiteness is not judged here."""
     check_triangle(triangle)
     data, labels = labelled(data)
+    if isinstance(data, list | tuple) and all(isinstance(row, list | tuple | np.ndarray) for row in data):
+        data = _squared(data, triangle, diagonal)
     given = _numbers(data, triangle, labels)
     check_square(given.shape)
     size = len(given)
@@ -144,8 +147,6 @@ def labelled(data: Any) -> tuple[Any, Labels]:
 def _numbers(data: Any, triangle: str | None, labels: Labels) -> Any:
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float), np.nan)
-    if isinstance(data, list | tuple) and all(isinstance(row, list | tuple | np.ndarray) for row in data):
-        data = _squared(data, triangle)
     array = np.asarray(data.toarray() if hasattr(data, "toarray") else data)
     if array.dtype.kind in "fiub":
         return array
@@ -163,16 +164,24 @@ def _numbers(data: Any, triangle: str | None, labels: Labels) -> Any:
     return numbers
 
 
-def _squared(rows: Sequence[Sequence[Any]], triangle: str | None) -> Sequence[Sequence[Any]]:
+def _squared(rows: Sequence[Sequence[Any]], triangle: str | None, diagonal: bool | None) -> Any:
     """Rows of equal length, from rows that may spell out one triangle only."""
     size, lengths = len(rows), [len(row) for row in rows]
-    if len(set(lengths)) <= 1:
+    if len(set(lengths)) <= 1 and (lengths != [1] or diagonal is not False):
         return rows
-    if lengths == list(range(1, size + 1)) and triangle != "upper":
-        return [[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
-    if lengths == list(range(size, 0, -1)) and triangle != "lower":
-        return [[rows[min(i, j)][abs(i - j)] for j in range(size)] for i in range(size)]
-    raise SimstudyError(
-        f"the matrix has rows of lengths {brief(lengths)}. Give {size} entries in each row, or "
-        f"{f'the {triangle}' if triangle else 'one'} triangle with its diagonal."
-    )
+    if lengths == list(range(1, size + 1)) and (triangle != "upper" or size == 1):
+        full = [[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
+    elif lengths == list(range(size, 0, -1)) and triangle != "lower":
+        full = [[rows[min(i, j)][abs(i - j)] for j in range(size)] for i in range(size)]
+    else:
+        raise SimstudyError(
+            f"the matrix has rows of lengths {brief(lengths)}. Give {size} entries in each row, or "
+            f"{f'the {triangle}' if triangle else 'one'} triangle."
+        )
+    lower = np.tril(_numbers(full, None, None))
+    if diagonal is None:
+        diagonal = plainly_has_diagonal(lower) or valid_with_diagonal(lower)
+    if diagonal:
+        return full
+    below = np.pad(lower, ((1, 0), (0, 1)))
+    return below + below.T + np.eye(size + 1)

@@ -4,12 +4,15 @@ from simstudy.errors import SimstudyError, brief
 from simstudy.matrices.cells import Cells
 from simstudy.matrices.check import Matrix
 from simstudy.matrices.delimiters import SPACES
-from simstudy.matrices.entries import grid_matrix
-from simstudy.matrices.margins import blocks, table_rows
+from simstudy.matrices.entries import Grid, grid_matrix
+from simstudy.matrices.labels import loose
+from simstudy.matrices.margins import SUMMARIES, blocks, table_rows
+from simstudy.matrices.numerals import is_missing, is_numeral
 from simstudy.matrices.shapes import Misfit, square
 from simstudy.matrices.tables import Table, tables
 
 LISTED = 4
+ALSO_VARIABLES = ("m", "sd", "alpha", "α", "min", "max")
 
 
 def find_matrix(cells: Cells, triangle: str | None, diagonal: bool | None) -> tuple[Matrix, list[str]]:
@@ -37,11 +40,28 @@ def find_matrix(cells: Cells, triangle: str | None, diagonal: bool | None) -> tu
                 continue
             if table.guessed and len(matrix.values) == 1:
                 continue
+            _refuse_lost_variable(table, grid)
             if grid.numerals.comma == "decimal":
                 notes.append("decimal commas")
             return matrix, notes + _margin_notes(table, matrix)
         failure = misfits[0] if misfits else failure
     raise SimstudyError(str(failure))
+
+
+def _refuse_lost_variable(table: Table, grid: Grid) -> None:
+    """Beside a triangle, a lone row or column named M may be the means, or a mediator that completes it."""
+    lines = [*(row.filled for row in table.left_out), *table.dropped_columns]
+    summaries = [cells for cells in lines if loose(cells[0]) in SUMMARIES and any(map(is_numeral, cells))]
+    size = len(grid.entries)
+    if len(summaries) != 1 or not (is_missing(grid.entries[0][-1]) or is_missing(grid.entries[-1][0]) or size == 1):
+        return
+    name, *entries = summaries[0]
+    correlations = all(abs(grid.numerals.read(entry) or 0) <= 1 for entry in entries if is_numeral(entry))
+    if loose(name) in ALSO_VARIABLES and (len(entries) > size or (len(entries) == size and correlations)):
+        raise SimstudyError(
+            f"{brief(name)} may be a variable of the triangle, or a summary beside it. If it is a variable, name it "
+            "both in the header and in a row of its own, or rename it. If not, remove it."
+        )
 
 
 def label_note(rows: object, columns: object) -> str:
@@ -57,4 +77,4 @@ def _margin_notes(table: Table, matrix: Matrix) -> list[str]:
     notes += [f"left out {row.quoted()}" for row in left_out[:LISTED]]
     if len(left_out) > LISTED:
         notes.append(f"left out {len(left_out) - LISTED} more lines")
-    return notes + [f"left out column {brief(name)}" for name in table.dropped_columns]
+    return notes + [f"left out column {brief(name)}" for name, *_ in table.dropped_columns]

@@ -1,15 +1,19 @@
 """Read a matrix from a file: delimited text, .xlsx, .npy or .nc."""
 
 import contextlib
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from simstudy.errors import SimstudyError, brief
 from simstudy.matrices.arrays import in_own_type, netcdf_matrix, npy_matrix
 from simstudy.matrices.bulk import bulk_matrix
 from simstudy.matrices.cells import read_cells, read_text, refuse_sheet, split_text
 from simstudy.matrices.check import Matrix, check_triangle
+from simstudy.matrices.definiteness import Indefinite, check_semidefinite, tolerance
 from simstudy.matrices.files import PathLike, kind_of
 from simstudy.matrices.layout import find_matrix
 
@@ -55,6 +59,7 @@ def load_matrix(
 ) -> MatrixFile:
     """The checked matrix in a file, with the options of `read_matrix`."""
     with _about(path):
+        path = os.path.expanduser(path)
         check_triangle(triangle)
         if diagonal not in (None, True, False):
             raise SimstudyError(f"diagonal = {brief(diagonal)} is unknown. Use true or false.")
@@ -71,7 +76,25 @@ def load_matrix(
             text = read_text(path)
             found = bulk_matrix(text, triangle)
             matrix, notes = found or find_matrix(split_text(text, str(path)), triangle, diagonal)
+            matrix = _in_its_precision(matrix, notes)
     return MatrixFile(matrix, tuple(notes))
+
+
+def _in_its_precision(matrix: Matrix, notes: list[str]) -> Matrix:
+    """Text does not say that it came from float32, whose rounding makes a singular matrix slightly indefinite."""
+    some = matrix.values[0, :100]
+    with np.errstate(over="ignore"):
+        single = all(
+            x in (float(y), float(str(y))) for x, y in zip(some.tolist(), some.astype(np.float32), strict=True)
+        )
+    if not single or all(float(f"{x:.6g}") == x for x in some):
+        return matrix
+    for epsilon in (matrix.epsilon, float(np.finfo(np.float32).eps)):
+        with contextlib.suppress(Indefinite):
+            check_semidefinite(matrix.values, tolerance(len(matrix.values), epsilon))
+            notes += ["singular, to the precision of float32 that its entries have"] * (epsilon > matrix.epsilon)
+            return replace(matrix, epsilon=epsilon)
+    return matrix
 
 
 @contextlib.contextmanager

@@ -7,16 +7,13 @@ from itertools import chain
 import numpy as np
 
 from simstudy.errors import SimstudyError, brief
-from simstudy.machine import Array
 from simstudy.matrices.cells import span
+from simstudy.matrices.diagonal import plainly_has_diagonal, valid_with_diagonal
 from simstudy.matrices.entries import RAW_DATA, Grid
 from simstudy.matrices.labels import Match, check_distinct, loose, match_labels, prefer_columns
 from simstudy.matrices.margins import Row
 from simstudy.matrices.numerals import Numerals, is_missing, is_numeral, numerals_of
 from simstudy.matrices.tables import Table
-
-# A reading whose correlation matrix has no eigenvalue below this may be meant, though it is slightly wrong.
-NEARLY_VALID = -0.02
 
 
 class Misfit(SimstudyError):
@@ -156,35 +153,18 @@ def _has_diagonal(
     size = len(entries)
     values = np.array([numerals.read_all(row) for row in entries])
     values = np.tril(values if half == "lower" else values.T)
-    if (values.diagonal() == 1).all() or not (np.abs(values) <= 1).all():
+    if plainly_has_diagonal(values):
         return True
     if table.column_labels and len(table.column_labels) == size + 1:
         return False
     if (table.column_labels or table.row_labels) and not (table.row_labels and (spare or size == 1)):
         return True
-    padded = np.eye(size + 1)
-    padded[1:, :-1] += values
-    # Variances below 0.1 always pass for weak correlations, even when their own matrix is far from valid.
-    tiny = (values.diagonal() > 0).all() and np.abs(values).max() < 0.1
-    with_it, without = tiny or _nearly_valid(values), _nearly_valid(padded)
-    if with_it == without and (with_it or (values.diagonal() > 0).all()):
-        raise SimstudyError(
-            f"the triangle may be a covariance of dimension {size} with its diagonal, or a correlation "
-            f"matrix of dimension {size + 1} without it. Set the option diagonal to true or false."
-        )
+    with_it = valid_with_diagonal(values)
     notes.append(
         f"read {'with' if with_it else 'without'} a diagonal, since it is no covariance the other way; "
         "the option diagonal overrules this"
     )
-    return bool(with_it)
-
-
-def _nearly_valid(lower: Array) -> bool:
-    variances = lower.diagonal()
-    if (variances < 0).any():
-        return False
-    sd = np.sqrt(np.maximum(variances, 1e-100))
-    return bool(np.linalg.eigvalsh(lower / sd[:, None] / sd, UPLO="L")[0] >= NEARLY_VALID)
+    return with_it
 
 
 def _labels(table: Table, half: str | None, size: int, notes: list[str]) -> tuple[str, ...] | None:

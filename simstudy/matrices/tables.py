@@ -33,7 +33,7 @@ class Table:
     corner: str | None
     after: str | None
     left_out: list[Row]
-    dropped_columns: list[str]
+    dropped_columns: list[list[str]]  # Each with its name first.
     # Numbers were taken for labels without the other side to confirm it: if this fails, try the next.
     guessed: bool = False
 
@@ -247,5 +247,9 @@ def _without_extra_columns(table: Table) -> Table:
         table,
         rows=[Row(row.line, kept(row.cells)) for row in table.rows],
         column_labels=kept(names) or None,
-        dropped_columns=[names[j] for j in sorted(extra) if j < len(names) and names[j]],
+        dropped_columns=[
+            [names[j], *(row.cells[j] for row in table.rows if j < len(row.cells) and row.cells[j])]
+            for j in sorted(extra)
+            if j < len(names) and names[j]
+        ],
     )

@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import math
 import secrets
 import time
 import warnings
@@ -12,8 +11,6 @@ from pathlib import Path
 
 from simstudy.errors import SimstudyError, SimstudyWarning
 from simstudy.factorizations.block import show_progress
-from simstudy.files import require_disk
-from simstudy.machine import format_bytes, total_memory
 from simstudy.results import netcdf
 from simstudy.results.events import Event
 from simstudy.results.folder import RunFolder, Stored
@@ -23,6 +20,7 @@ from simstudy.runner import continuation
 from simstudy.runner.choice import start_backend
 from simstudy.runner.progress import Progress
 from simstudy.runner.provenance import new_header
+from simstudy.runner.room import check_room
 from simstudy.runner.scheduler import Scheduler
 from simstudy.statistics.problems import describe_error
 from simstudy.study.draft import Draft
@@ -75,37 +73,19 @@ def propose(study: Study, folder: Path | None, old: Header | None, settings: Set
         from simstudy.runner.cluster import require_dask
 
         require_dask()
-    plan = make_plan(study, part_of_more=settings.job, keep_rho=settings.keep_rho or bool(old and "rho" in old.axes))
+    plan = make_plan(
+        study,
+        part_of_more=settings.job,
+        keep_rho=settings.keep_rho or bool(old and "rho" in old.axes),
+        check_axes=lambda axes: None if old else check_room(study, axes, folder),
+    )
     if old and folder and (changes := continuation.changed_matrices(plan, old)):
         raise continuation.refusal(folder, changes)
     return Proposal(plan, new_header(plan, folder, old, changed))
 
 
-def result_bytes(plan: Plan) -> int:
-    """Five numbers for a built-in statistic and replicate; at least one for the user's own."""
-    study = plan.study
-    numbers = len(study.statistics) * (1 if all(part.function for part in study.statistics.values()) else 5)
-    numbers += study.keep_samples * max(plan.axes["sample_size"]) * max(plan.axes["dimension"])
-    return int(8 * numbers * study.replicates * math.prod(map(len, plan.axes.values())))
-
-
-def check_room(plan: Plan, folder: Path | None) -> None:
-    size = result_bytes(plan)
-    way_out = "Use fewer replicates or cells" + (", or no keep_samples" if plan.study.keep_samples else "")
-    if folder:
-        # The checkpoints stay until results.nc is whole.
-        stored = sum(path.stat().st_size for path in RunFolder(folder).checkpoint_files())
-        require_disk(folder, max(2 * size - stored, size), "the run", f"{way_out}, or another output.")
-    elif 2 * size > total_memory():
-        raise SimstudyError(
-            f"the results take {format_bytes(2 * size)} to assemble, past the limit of {format_bytes(total_memory())} "
-            f"of memory. {way_out}, or set output, so that they stream to disk."
-        )
-
-
 def in_memory(study: Study, settings: Settings) -> Ledger:
     proposal = propose(study, None, None, settings)
-    check_room(proposal.plan, None)
     ledger = Ledger(proposal.header)
     _compute(proposal, ledger, lambda events: events, settings)
     return ledger
@@ -121,7 +101,6 @@ def _opened(study: Study, folder: RunFolder, settings: Settings) -> Iterator[tup
         if (folder.path / "config.yaml").exists():
             raise SimstudyError(f"{folder.path} has a config.yaml, which a run would overwrite. Choose another output.")
         proposal = propose(study, folder.path, None, settings)
-        check_room(proposal.plan, folder.path)
     with folder.locked(), contextlib.closing(Stored(folder)) as stored:
         if stored.header or proposal is None:
             proposal = propose(study, folder.path, stored.header, settings)
@@ -160,7 +139,7 @@ def into_folder(study: Study, path: Path, settings: Settings) -> Ledger:
         if stored.damaged:
             message = f"{stored.damaged} cut or damaged part(s) of the checkpoints in {path} will be computed again."
             warnings.warn(message, SimstudyWarning, stacklevel=1)
-        check_room(proposal.plan, path)
+        check_room(proposal.plan.study, proposal.plan.axes, path)
         folder.describe(proposal.header)
         with contextlib.closing(folder.new_checkpoint(proposal.header)) as checkpoint:
             settings.on_start(path)

@@ -44,6 +44,7 @@ def stored_draft(header: Header, folder: Path | None) -> Draft:
         str(folder or "the recorded config"),
         base,
         files=found,
+        typed=True,
     )
 
 

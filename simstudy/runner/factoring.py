@@ -1,11 +1,15 @@
 """Computing the factor of a group of cells, and timing it."""
 
+from dataclasses import replace
+
+from simstudy.errors import NotApplicable
 from simstudy.factorizations.table import METHODS, Cost, assess
 from simstudy.runner.stopwatch import Stopwatch
 from simstudy.runner.work import Prepared
 from simstudy.sampling.copula import latent_structure
-from simstudy.structures.base import Structure
-from simstudy.study.plan import Group
+from simstudy.sampling.exact import check_exact
+from simstudy.structures.base import CHECKED_DIMENSION, Structure
+from simstudy.study.plan import Group, Plan
 
 MATRIX_FREE = ("recursive", "circulant")
 
@@ -25,3 +29,24 @@ def prepare(group: Group, latent: Structure, one_thread: bool = True) -> tuple[P
     if factor.rank < factor.noise_size and any(cell.sampler.exact for cell in group.cells):
         _ = factor.active_noise  # Once here, rather than in every worker.
     return Prepared(latent, factor), seconds
+
+
+def tried(plan: Plan) -> Plan:
+    """The plan without the cells that are refused only once their matrix is factored, where that is quick."""
+    groups, skipped = [], dict(plan.skipped)
+    for group in plan.groups:
+        latent, rank = group.latent, 0
+        unsure = latent and (latent.known_rank is None or group.method in ("circulant", "jitter"))
+        try:
+            if latent and unsure and group.dimension <= CHECKED_DIMENSION:
+                rank = prepare(group, latent)[0].factor.rank
+        except NotApplicable as error:
+            skipped |= {cell.index: ("not_applicable", str(error)) for cell in group.cells}
+        for cell in group.cells:
+            try:
+                check_exact(cell.n, rank if cell.sampler.exact else 0)
+            except NotApplicable as error:
+                skipped[cell.index] = ("not_applicable", str(error))
+        if cells := [cell for cell in group.cells if cell.index not in skipped]:
+            groups.append(replace(group, cells=cells))
+    return replace(plan, groups=groups, skipped=skipped)

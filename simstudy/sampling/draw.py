@@ -12,7 +12,7 @@ from simstudy.factorizations.table import factorize
 from simstudy.machine import Array, cores, format_bytes, in_parallel, total_memory
 from simstudy.sampling.copula import latent_structure
 from simstudy.sampling.exact import check_exact, whiten
-from simstudy.sampling.options import MAX_SAMPLE_SIZE, Sampler, sampler
+from simstudy.sampling.options import MAX_SAMPLE_SIZE, Sampler, in_order, sampler
 from simstudy.streams.keys import key_from
 from simstudy.structures.dense import as_structure
 
@@ -84,6 +84,10 @@ def sample(
     """
     n = as_count(n, "n", least=0, most=MAX_SAMPLE_SIZE)
     source = covariance if isinstance(covariance, Factor) else as_structure(covariance)
+    labels = None if isinstance(source, Factor) else source.labels
+    mean, sd = in_order(mean, "mean", labels), in_order(sd, "sd", labels)
+    for name in options.keys() & {"seed", "random_state"}:
+        raise SimstudyError(f"sample has no option '{name}'. Give the seed as rng.")
     settings = sampler(source.dimension, mean, sd, exact, distribution, df, margins, correlation_type)
     if df is not None and settings.df is None:
         raise SimstudyError(f"df = {df} does nothing for normal data. Add distribution='t', or leave df out.")

@@ -10,8 +10,9 @@ from simstudy.machine import Array
 def check_exact(n: int, rank: int) -> None:
     if n <= rank:
         raise NotApplicable(
-            f"exact moments need more observations than the rank of the covariance, {rank}, but "
-            f"sample_size = {n}. Use at least {rank + 1} observations, or leave out exact."
+            f"exact moments need more observations than the rank of the factor, {rank}, but "
+            f"sample_size = {n}. Use at least {rank + 1} observations, or leave out exact. For a singular "
+            "covariance, pivoted and eigen have the least rank."
         )
 
 

@@ -1,5 +1,6 @@
 """The options of the sampler, checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from simstudy.arguments import as_array, as_choice, as_flag, as_number
 from simstudy.errors import NotApplicable, SimstudyError, brief
 from simstudy.machine import Array
+from simstudy.matrices.check import Labels
 from simstudy.sampling.margins import Margin, as_margins
 
 MAX_SAMPLE_SIZE = 2**32  # An observation's number is one word of Philox's counter.
@@ -56,6 +58,26 @@ def sampler(
             "scale instead, as in {name: gamma, a: 2, loc: 10, scale: 3}."
         )
     return Sampler(location, scale, bool(exact), df and float(df), marginals, correlation_type)
+
+
+def by_name(value: Any) -> Any:
+    """A Series or DataArray with names as a mapping; anything else as it is."""
+    series = value.to_series() if hasattr(value, "dims") and value.ndim == 1 else value
+    named = getattr(series, "ndim", 0) == 1 and hasattr(series, "index") and series.index.is_unique
+    return series.to_dict() if named and list(series.index) != list(range(len(series))) else value
+
+
+def in_order(value: Any, name: str, labels: Labels) -> Any:
+    """A `mean` or `sd` given by name, in the order of the variables; in its own, if they have no names."""
+    if not isinstance(value := by_name(value), Mapping):
+        return value
+    given = {str(label): entry for label, entry in value.items()}
+    if labels and given.keys() != set(labels):
+        raise SimstudyError(
+            f"{name} names {brief(list(given))}, but the variables are {brief(list(labels))}. "
+            "Name each of them, or give a plain list in their order."
+        )
+    return [given[label] for label in labels or given]
 
 
 def _per_variable(value: Any, name: str, dimension: int) -> Array:

@@ -108,8 +108,9 @@ def choose_variables(name: str, options: Mapping[str, Any], n: int, dimension: i
 
 
 def _position(variable: Any, dimension: int, labels: Labels) -> int:
-    if labels and variable in labels:
-        return labels.index(variable)
+    # A bare number counts from 0, and is a label only where it can be no position.
+    if labels and str(variable) in labels and (isinstance(variable, str) or variable >= dimension):
+        return labels.index(str(variable))
     if isinstance(variable, str) and not variable.isdecimal():
         way_out = suggestion(variable, labels) if labels else "They have no names: count them from 0."
         raise NotApplicable(f"variables names '{variable}', which is not one of them. {way_out}")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.arguments import as_choice
+from simstudy.arguments import as_choice, as_flag
 from simstudy.machine import Array
 from simstudy.matrices.check import Matrix, as_matrix, precision
 from simstudy.structures.base import Structure
@@ -35,8 +35,10 @@ class Dense(Structure):
         self, matrix: Any, triangle: str | None = None, *, diagonal: bool | None = None, sheet: Any = None
     ) -> None:
         self.source: Array | NpyTiles
+        if triangle is not None:
+            triangle = as_choice(triangle, "triangle", ("upper", "lower"))
         if isinstance(matrix, str | os.PathLike):
-            path = Path(matrix)
+            path = Path(matrix).expanduser()
             if path.suffix.lower() == ".npy" and path.is_file() and path.stat().st_size > LOADED_BYTES:
                 self.source = NpyTiles(path, triangle)
                 self.dimension, self.epsilon = self.source.size, precision(self.source.dtype)
@@ -45,7 +47,7 @@ class Dense(Structure):
 
             matrix = load_matrix(path, triangle=triangle, diagonal=diagonal, sheet=sheet).matrix
         elif not isinstance(matrix, Matrix):
-            matrix = as_matrix(matrix, triangle)
+            matrix = as_matrix(matrix, triangle, None if diagonal is None else as_flag(diagonal, "diagonal"))
         self.source, self.labels, self.epsilon = matrix.values, matrix.labels, matrix.epsilon
         self.dimension = len(matrix.values)
 
@@ -81,8 +83,6 @@ def from_matrix(
     repair: str | None = None,
 ) -> Dense:
     """Any covariance, inline or from a file."""
-    if triangle is not None:
-        triangle = as_choice(triangle, "triangle", ("upper", "lower"))
     dense = Dense(matrix, triangle, diagonal=diagonal, sheet=sheet)
     if repair is None or as_choice(repair, "repair", ("nearest", "none")) == "none":
         return dense

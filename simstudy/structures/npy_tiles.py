@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from simstudy.errors import SimstudyError
+from simstudy.files import stamp
 from simstudy.machine import Array
 from simstudy.matrices.check import check_square, check_triangle, merge_mirrored
 
@@ -31,6 +32,7 @@ class NpyTiles:
         self.size, self.dtype, self.offset = len(mapped), mapped.dtype, mapped.offset
         self.transposed = not mapped.flags.c_contiguous
         with self.path.open("rb", buffering=0) as file:
+            self.stamp = stamp(file)
             entries = (self._read(file, range(i, i + 1), range(i, i + 1))[0, 0] for i in range(self.size))
             self.diagonal = np.fromiter(entries, float)
 
@@ -50,6 +52,8 @@ class NpyTiles:
             [i for i, span in enumerate(spans) if span.start in columns],
         )
         with self.path.open("rb", buffering=0) as file:
+            if stamp(file) != self.stamp:
+                raise SimstudyError(f"{self.path} has changed since it was opened. Keep it as it is while in use.")
             for i, j in sorted({(max(pair), min(pair)) for pair in wanted}):
                 a, b = spans[i], spans[j]
                 lower, upper = self._read(file, a, b), np.ascontiguousarray(self._read(file, b, a).T)

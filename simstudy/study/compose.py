@@ -10,6 +10,7 @@ import numpy as np
 
 from simstudy.errors import SimstudyError, brief
 from simstudy.sampling.margins import written
+from simstudy.sampling.options import by_name
 from simstudy.study.draft import Draft, merged
 from simstudy.study.interpolation import MAX_GRID, interpolate
 from simstudy.study.overrides import Override, apply
@@ -32,7 +33,7 @@ def read_source(source: Source) -> Draft:
         return read_study(Path(source))
     if not isinstance(source, Mapping | None):
         raise SimstudyError(f"{brief(source)} is not a study. Give the path of a study file, or a dict.")
-    return Draft(_from_python(source or {}, 0))
+    return Draft(_from_python(source or {}, 0), typed=True)
 
 
 def compose(own: Draft, overrides: Sequence[Override] = ()) -> Draft:
@@ -48,7 +49,7 @@ def compose(own: Draft, overrides: Sequence[Override] = ()) -> Draft:
         from simstudy.study import groups as hydra_groups
 
         with draft.checking("defaults"):
-            base = hydra_groups.compose([] if listed is None else listed, choices, draft.folder)
+            base, draft.values = hydra_groups.compose(listed, choices, draft.values, draft.folder)
         draft.raise_errors()
     draft.values = merged(base, draft.values)
     return overridden(draft, [o for o in overrides if o not in groups])
@@ -81,7 +82,8 @@ def _from_python(value: Any, depth: int) -> Any:
         raise SimstudyError(f"{value} is past the limit of {MAX_GRID:,} values. Use a larger step.")
     value = written(value)
     if isinstance(value, Mapping):
-        return {str(key): _from_python(item, depth + 1) for key, item in value.items()}
+        named = {key: by_name(value[key]) for key in ("mean", "sd") if key in value}
+        return {str(key): _from_python(item, depth + 1) for key, item in {**value, **named}.items()}
     if isinstance(value, list | tuple | range):
         return [_from_python(item, depth + 1) for item in value]
     if isinstance(value, np.float32):

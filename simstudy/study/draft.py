@@ -15,7 +15,10 @@ COMMAND_LINE = "override"
 
 @dataclass
 class Draft:
-    """Keys are dotted, as in "params.sd". `files` holds files that are already located, by how they are named."""
+    """Keys are dotted, as in "params.sd". `files` holds files that are already located, by how they are named.
+
+    In a `typed` draft, which Python made, a string for the user's own function is no number in quotes.
+    """
 
     values: dict[str, Any]
     source: str = ""
@@ -23,6 +26,7 @@ class Draft:
     places: dict[str, str] = field(default_factory=dict)
     files: dict[str, Path] = field(default_factory=dict)
     errors: list[str] = field(default_factory=list)
+    typed: bool = False
 
     def copy(self) -> "Draft":
         values = {key: copy.copy(value) if isinstance(value, dict) else value for key, value in self.values.items()}
@@ -83,8 +87,11 @@ def _is_file(path: Path) -> bool:
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Sections merge name by name; any other value is replaced whole."""
     result = dict(base)
+    for section, other in (("params", "sweep"), ("sweep", "params")):  # Fixing a swept value, or sweeping a fixed one.
+        if isinstance(changes.get(section), dict) and isinstance(base.get(other), dict):
+            result[other] = {name: value for name, value in base[other].items() if name not in changes[section]}
     for key, value in changes.items():
         if isinstance(base.get(key), dict) and key != "target_mcse" and isinstance(value, dict | None):
-            value = base[key] | (value or {})
+            value = result[key] | (value or {})
         result[key] = value
     return result

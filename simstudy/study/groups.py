@@ -45,19 +45,31 @@ class _StudySource(FileConfigSource):
         return ConfigResult(self.provider, f"simstudy://{self.path}", OmegaConf.create(values or {}), header)
 
 
-def compose(defaults: Any, choices: list[str], folder: Path) -> dict[str, Any]:
-    """The shipped config with the file's `defaults` and the command line's choices, not yet interpolated."""
+def _primary(defaults: Any, choices: list[str], own: dict[str, Any]) -> dict[str, Any]:
+    """The config that Hydra starts from. It holds the user's own values only if something follows `_self_`."""
     if not isinstance(defaults, list):
         raise SimstudyError(f"defaults = {brief(defaults)} must be a list, such as [{{experiment: demo}}].")
     plain: list[Any] = []
     overriding: list[Any] = []
     for entry in defaults:
         group = str(next(iter(entry), "")).removeprefix("override ").lstrip("/") if isinstance(entry, dict) else None
-        if group in GROUPS or (group or "").startswith("hydra/"):
-            overriding.append({f"override /{group}": next(iter(entry.values()))})
-        elif entry not in ("config", "/config", "_self_"):
+        choice = next(iter(entry.values())) if group else None
+        if group in GROUPS and "_self_" in plain and choice and not any(c.startswith(f"{group}=") for c in choices):
+            plain.append(f"{group}/{choice}")
+        elif group in GROUPS or (group or "").startswith("hydra/"):
+            overriding.append({f"override /{group}": choice})
+        elif entry not in ("config", "/config"):
             plain.append(entry)
-    _StudySource.primary = {"defaults": ["config", *plain, "_self_", *overriding]}
+    if "_self_" in plain[:-1]:
+        return {"defaults": ["config", *plain, *overriding], **own}
+    return {"defaults": ["config", *(entry for entry in plain if entry != "_self_"), "_self_", *overriding]}
+
+
+def compose(
+    defaults: Any, choices: list[str], own: dict[str, Any], folder: Path
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The shipped config with the file's `defaults` and the chosen groups, and what of `own` is still to add."""
+    _StudySource.primary = _primary([] if defaults is None else defaults, choices, own)
     Plugins.instance()  # Registers Hydra's own sources, and the launchers.
     SourcesRegistry.instance().register(_StudySource)
     search = ConfigSearchPathImpl()
@@ -75,4 +87,5 @@ def compose(defaults: Any, choices: list[str], folder: Path) -> dict[str, Any]:
         cause = error.__cause__ or error
         raise SimstudyError(f"the configs cannot be composed: {str(cause).strip()}") from None
     values: Any = OmegaConf.to_container(config, resolve=False)
-    return {key: value for key, value in values.items() if key != "hydra"}
+    del values["hydra"]
+    return values, {key: value for key, value in own.items() if key not in _StudySource.primary}

@@ -6,10 +6,11 @@ from typing import Any
 
 from simstudy.arguments import REQUIRED
 from simstudy.errors import SimstudyError, brief, suggestion
+from simstudy.sampling.options import sampler
 from simstudy.statistics.table import check_level
 from simstudy.streams.keys import plain
 from simstudy.study.axes import CORE_AXES, RESERVED, check_distinct, listed
-from simstudy.study.draft import Draft
+from simstudy.study.draft import COMMAND_LINE, Draft
 from simstudy.study.parts import BUILT_IN_OPTIONS, FALLBACKS, Part, asked_by
 from simstudy.study.spelling import YES_OR_NO, flag, rounded, unquoted
 from simstudy.study.yaml_file import parse
@@ -52,14 +53,17 @@ def check_options(
             key = f"{section}.{name}"
             with draft.checking(key):
                 _check_name(section, name, known if complete else None)
+                literal = draft.typed and name not in BUILT_IN_OPTIONS and draft.place(key) != COMMAND_LINE
                 if section == "params":
-                    clean[section][name] = _clean(key, name, value, parts, warnings)
+                    clean[section][name] = _clean(key, value, literal, parts, warnings)
                     continue
                 if name in given["params"]:
                     raise SimstudyError(f"'{name}' is in both params and sweep. Keep it in one of them.")
                 whole = spelt(value) if isinstance(value, str) and value.startswith("[") else value
                 values = listed(key, [] if whole is None else whole, flatten=False)
-                clean[section][name] = [rounded(_clean(key, name, item, parts, warnings)) for item in values]
+                clean[section][name] = values = [_clean(key, item, literal, parts, warnings) for item in values]
+                if name != "matrix":  # Rounded, a singular one would be indefinite.
+                    clean[section][name] = rounded(values)
                 check_distinct(key, clean[section][name])
     _check_needs(draft, parts, {*CORE_AXES, *given["params"], *given["sweep"]}, clean["params"])
     if complete:
@@ -85,6 +89,8 @@ def _check_name(section: str, name: str, known: set[str] | None) -> None:
             f"{section}.{name} collides with what simstudy itself passes as `{name}`. Rename it; "
             "the seed is the key `seed`, and a covariance matrix is params.matrix."
         )
+    if name.isdecimal():
+        raise SimstudyError(f"{section} has a stray {name}: inside braces a comma ends a value. Write a decimal point.")
     if known is not None and name not in known:
         raise SimstudyError(
             f"{section}.{name} is unknown: neither a built-in part nor one of your functions takes it. "
@@ -92,18 +98,24 @@ def _check_name(section: str, name: str, known: set[str] | None) -> None:
         )
 
 
-def _clean(key: str, name: str, value: Any, parts: Sequence[Part], warnings: list[str]) -> Any:
+def _clean(key: str, value: Any, literal: bool, parts: Sequence[Part], warnings: list[str]) -> Any:
+    name = key.partition(".")[2]
     expected = {part.expects(name) for part in parts}
     if name in FLAGS or bool in expected:
         return flag(value)
     if name in CHOICES and isinstance(value, str):
         return value.strip().lower()
-    if name in TEXTS or str in expected:
+    if name in ("variables", "margins") and isinstance(value, str) and value.startswith(("[", "{")):
+        value = parse(value, Draft({}, key))
+    if name in TEXTS or str in expected or (name == "matrix" and isinstance(value, str) and "[" not in value[:1]):
         return value
-    refuse_comma(key, value)
-    value = spelt(value)
-    if isinstance(value, str) and value.lower() in YES_OR_NO:
-        warnings.append(f"{key} = {value} is passed as text. For a truth value, write true or false.")
+    if not literal:
+        refuse_comma(key, value)
+        value = spelt(value)
+        if isinstance(value, str) and value.lower() in YES_OR_NO:
+            warnings.append(f"{key} = {value} is passed as text. For a truth value, write true or false.")
+    if name in ("mean", "sd", "margins") and value is not None and (name == "margins" or not isinstance(value, dict)):
+        sampler(len(value) if isinstance(value, list) else 1, **{name: value})  # So that it is reported with the rest.
     if name == "level" and value is not None:
         check_level(value)
     if not hasattr(value, "__array__") and name != "margins":

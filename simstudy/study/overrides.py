@@ -13,7 +13,7 @@ from typing import Any
 from simstudy.errors import SimstudyError, brief
 from simstudy.study import shipped
 from simstudy.study.draft import COMMAND_LINE, Draft
-from simstudy.study.spelling import rounded, scalar
+from simstudy.study.spelling import rounded, scalar, scalar_of
 from simstudy.study.yaml_file import MAX_DEPTH, parse
 
 MAX_JOBS = 10_000
@@ -56,7 +56,7 @@ def _read(text: str) -> Override:
         raise SimstudyError(f"{brief(text)} is not an override. Write key=value, such as replicates=100.")
     sign, key, value = match[1], match[2], (match[3] or "").strip()
     if re.fullmatch(r"[\w./-]*", value):
-        return Override(text, sign, key, (scalar(value) if key not in ("name", "output") else value or None,))
+        return Override(text, sign, key, (scalar_of(key, value),))
     if os.path.isfile(value):  # Whatever commas and brackets its name has.
         return Override(text, sign, key, (value,))
     if max(itertools.accumulate((c in "[{(") - (c in "]})") for c in value)) > MAX_DEPTH:

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,16 +14,18 @@ from simstudy.factorizations.table import assess
 from simstudy.machine import format_bytes
 from simstudy.sampling.copula import latent_structure
 from simstudy.sampling.exact import check_exact
-from simstudy.sampling.options import Sampler, sampler
+from simstudy.sampling.options import Sampler, in_order, sampler
 from simstudy.statistics.calls import BuiltinCall, Cell, UserCall
 from simstudy.statistics.table import check_options, choose_variables
 from simstudy.streams.keys import canonical, stream_key
-from simstudy.structures.base import Structure
+from simstudy.structures.base import CHECKED_DIMENSION, Structure
 from simstudy.structures.dense import Dense
+from simstudy.study.compose import defaults
+from simstudy.study.defining import defining
 from simstudy.study.filters import matching
 from simstudy.study.parts import SAMPLER, Part, asked_by
 from simstudy.study.plan import Group, Plan
-from simstudy.study.sources import Source, StructureFailed, defining
+from simstudy.study.sources import Source, StructureFailed
 from simstudy.study.study import Study
 
 MAX_CELLS = 1_000_000
@@ -32,9 +35,21 @@ EXCLUDED = "skipped by `only` or `exclude`"
 T = TypeVar("T")
 
 
-def make_plan(study: Study, *, part_of_more: bool = False, keep_rho: bool = False, analyse: bool = True) -> Plan:
-    """A study that is `part_of_more`, such as a job of a multirun, may have no cell to run."""
-    return _Planner(study, keep_rho, analyse).plan(part_of_more)
+def make_plan(
+    study: Study,
+    *,
+    part_of_more: bool = False,
+    keep_rho: bool = False,
+    analyse: bool = True,
+    check_axes: Callable[[dict[str, list[Any]]], None] = lambda axes: None,
+) -> Plan:
+    """A study that is `part_of_more`, such as a job of a multirun, may have no cell to run.
+
+    `check_axes` can refuse a study by its size, before the time that planning its cells would take.
+    """
+    planner = _Planner(study, keep_rho, analyse)
+    check_axes(planner.axes)
+    return planner.plan(part_of_more)
 
 
 class _Planner:
@@ -52,6 +67,10 @@ class _Planner:
             "factorization": list(study.factorizations),
             **study.sweep,
         }
+        if "rho" not in self.axes and study.rho != [defaults()["rho"]]:
+            given = f"has {len(study.rho)} values" if len(study.rho) > 1 else f"= {study.rho[0]:g}"
+            self.warnings.append(f"rho {given}, but nothing in this study uses it: it is left out of the results.")
+        self.left_out: dict[str, str] = {}
         self.made: dict[tuple[Any, ...], Any] = {}
         self.depends: dict[str, list[int]] = {}
         self.at: tuple[int, ...] = ()
@@ -153,6 +172,7 @@ class _Planner:
         if not (groups or part_of_more or self.draft.errors or any(s == "failed" for s, _ in skipped.values())):
             self.report_nothing_to_run(skipped.values())
         self.draft.raise_errors()
+        self.warnings += [f"some cells run without {names}: {why}" for names, why in self.left_out.items()]
         factoring = {"structure", "dimension", "factorization", *COPULA}
         factoring |= asked_by([*study.structures.values(), *study.factorizations.values()])
         return Plan(
@@ -190,8 +210,14 @@ class _Planner:
             raise NotApplicable(f"{source.part.name} has its own size, dimension = {structure.dimension}")
         if not source.fixes_size and dimension not in self.dimension:
             raise NotApplicable(f"dimension = {dimension} is only the size of another structure")
+        labels = structure.labels if structure else None
+        for name in ("mean", "sd"):
+            if isinstance(values.get(name), dict):
+                values[name] = in_order(values[name], name, labels)
         options = self.once(
-            "sampler", [*SAMPLER.asks, "dimension"], lambda: sampler(dimension, **SAMPLER.receives(values))
+            f"sampler {hash(labels)}",
+            [*SAMPLER.asks, "dimension"],
+            lambda: sampler(dimension, **SAMPLER.receives(values)),
         )
         method = study.factorizations[values["factorization"]]
         group = self.once(
@@ -210,6 +236,8 @@ class _Planner:
         calls, notes = self.calls(structure)
         if not calls and self.analyse:
             raise NotApplicable(" ".join(notes))
+        if notes:
+            self.left_out.setdefault(" and ".join(name for name in study.statistics if name not in calls), notes[0])
         transform = (
             self.once("transform", part.asks, lambda: self.user_call(part)) if (part := study.transform) else None
         )
@@ -218,11 +246,15 @@ class _Planner:
     def group(self, source: Source, structure: Structure | None, options: Sampler, method: Part) -> Group:
         arguments = method.receives(self.values)
         if "scratch" in arguments:
-            arguments["scratch"] = str(self.draft.folder_of("params.scratch") / str(arguments["scratch"]))
+            arguments["scratch"] = str(
+                self.draft.folder_of("params.scratch") / Path(str(arguments["scratch"])).expanduser()
+            )
         if method.name == "auto":
             arguments.setdefault("memory", max(self.study.runner.memory, 2**20))
         latent = cost = None
         if structure is not None:
+            if options.margins and structure.dimension > CHECKED_DIMENSION:
+                assess(structure, method.name, arguments)  # Before the latent matrix, which takes time and memory.
             names = [*source.part.asks, *COPULA]
             latent = self.once(f"latent {source.part.name}", names, lambda: latent_structure(structure, options))
             cost = assess(latent, method.name, arguments)

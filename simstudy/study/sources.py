@@ -3,39 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simstudy.arguments import REQUIRED
 from simstudy.errors import NotApplicable, SimstudyError
 from simstudy.matrices.check import Matrix, as_matrix
 from simstudy.matrices.definiteness import Indefinite
 from simstudy.statistics.calls import as_argument
 from simstudy.statistics.problems import describe_error, user_traceback
-from simstudy.streams.keys import canonical, generator, stream_key
+from simstudy.streams.keys import generator, stream_key
 from simstudy.structures.base import Structure
 from simstudy.structures.dense import Dense, as_structure
 from simstudy.structures.table import STRUCTURES
+from simstudy.study.defining import defining
 from simstudy.study.draft import Draft
 from simstudy.study.parts import Part
-from simstudy.study.record import recordable
 
 
 class StructureFailed(SimstudyError):
     """The user's structure function raised, or returned no covariance of the right size."""
 
     trace = ""
-
-
-def defining(part: Part, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that enter a key: not the factorization, and no option at its default."""
-
-    def at_default(name: str) -> bool:
-        try:
-            return part.asks[name] is not REQUIRED and canonical(part.asks[name]) == canonical(arguments[name])
-        except SimstudyError:
-            return False
-
-    return {
-        name: recordable(value) for name, value in arguments.items() if name != "factorization" and not at_default(name)
-    }
 
 
 class Source:

@@ -28,6 +28,12 @@ def scalar(text: str) -> Any:
     return int(number) if "." not in word and number.is_integer() and abs(number) < 2**53 else number
 
 
+def scalar_of(key: str, text: str) -> Any:
+    """The value of a key. A name or a path stays as it is written, also if it looks like a number."""
+    value = scalar(text)
+    return text if value is not None and key in ("name", "output", "params.matrix", "params.scratch") else value
+
+
 def unquoted(value: Any) -> Any:
     """The value as it would be without quotes around it or its entries."""
     if isinstance(value, list):

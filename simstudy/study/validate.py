@@ -65,8 +65,6 @@ def validate(given: Draft, stopping_measures: Callable[[], tuple[str, ...]]) -> 
     # To a user's function alone, rho may be any number.
     free_rho = "rho" in asked_by(p for p in parts if p.function) - asked_by(p for p in parts if not p.function)
     rho = field("rho", lambda v: _axis("rho", v, (lambda x: as_number(x, "rho")) if free_rho else as_correlation))
-    if complete and rho and len(rho) > 1 and "rho" not in asked_by(parts):
-        warnings.append(f"rho has {len(rho)} values, but nothing in this study uses it: it is left out of the results.")
     study = Study(
         draft=draft,
         name=field("name", _name),
@@ -117,7 +115,8 @@ def _parts(role: str, draft: Draft) -> dict[str, Part]:
                 if isinstance(value, str) and "," in value and ":" not in value:
                     raise SimstudyError(f"{role} = {value} has a comma. For several values write [{value}].")
                 part = find_part(role, value, draft)
-                if part.name == "<lambda>" and part.name in parts:
+                # A structure's name enters its stream key, so it cannot be numbered by its place in the list.
+                if part.name == "<lambda>" and part.name in parts and role == "statistic":
                     part = Part(role, f"<lambda {len(parts) + 1}>", part.asks, part.function)
                 if part.name in parts:
                     raise SimstudyError(

@@ -11,7 +11,7 @@ import yaml
 from simstudy.errors import SimstudyError, SimstudyWarning
 from simstudy.matrices.decode import decode_with_encoding
 from simstudy.study.draft import Draft
-from simstudy.study.spelling import scalar
+from simstudy.study.spelling import scalar_of
 
 MAX_BYTES = 4_000_000
 MAX_VALUES = 300_000
@@ -71,6 +71,8 @@ def parse(text: str, draft: Draft) -> Any:
         way_out = "Write `key: value` with a space after the colon, align the keys, and close brackets and quotes."
         if re.search(r"[\[{].*\$\{", line):
             way_out = "Inside brackets or braces, put quotes around ${...}."
+        if re.search(r'".*\\', line):
+            way_out = "In double quotes a backslash is an escape. Use single quotes, or forward slashes."
         problem = getattr(error, "problem", None) or getattr(error, "reason", "")
         if "nesting" in str(problem):  # A newer libyaml looks far enough ahead to meet its own limit first.
             way_out = f"T{TOO_DEEP[1:]}"
@@ -125,7 +127,7 @@ class _Builder:
             raise self.refusal(event, f"the tag {event.tag} is not allowed. Write a plain value.")
         value: Any
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style or str(event.tag).endswith("str") else scalar(event.value)
+            value = event.value if event.style or str(event.tag).endswith("str") else scalar_of(key, event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.node(item, "-", depth + 1) for item in self.members()]
         else:

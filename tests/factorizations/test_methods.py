@@ -175,3 +175,14 @@ def test_describe_keeps_small_eigenvalues_beside_large_variances():
     found = describe(Exchangeable(3, 0.5).to_dense() * np.outer(sd, sd))
     # With scales this far apart, the eigenvalues are the variances given all larger variables.
     assert_allclose(found.eigenvalues, [1e12, 0.75, 1e-12 * 2 / 3], rtol=1e-6)
+
+
+def test_a_file_that_changes_while_in_use_is_refused(tmp_path):
+    simstudy.factorize(simstudy.AR1(300, 0.5), "block", memory="100kB").save(tmp_path / "f")
+    np.save(tmp_path / "m.npy", np.eye(1100))
+    opened = [simstudy.load_factor(tmp_path / "f"), simstudy.Dense(tmp_path / "m.npy")]
+    simstudy.factorize(simstudy.AR1(300, 0.4), "block", memory="100kB").save(tmp_path / "f")
+    np.save(tmp_path / "m.npy", 2 * np.eye(1100))
+    for source in opened:
+        with pytest.raises(simstudy.SimstudyError, match="changed"):
+            simstudy.sample(source, 1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from simstudy import factorize
 from simstudy.errors import SimstudyError
 from simstudy.matrices.read import load_matrix
 
@@ -221,3 +222,23 @@ def test_notes_say_how_the_file_was_read(load):
 def test_values_are_read_only(load):
     values = load(FULL).matrix.values
     assert values.dtype == np.float64 and not values.flags.writeable
+
+
+@pytest.mark.parametrize("text", [",X,W,Y/W,.1/Y,.2,.3/M,.5,.4,.3", ",X,Y/X,4/Y,2,9/M,1,3,5", ",M,X,Y/X,.1/Y,.2,.3"])
+def test_a_variable_named_like_a_summary_is_never_lost(load, text):
+    try:
+        assert "M" in load(text).matrix.labels
+    except SimstudyError as error:
+        assert "'M' may be a variable" in str(error)
+
+
+def test_as_r_prints_it(load):
+    assert_array_equal(
+        load("     [,1] [,2] [,3]/[1,]  1.0  0.5 -0.3/[2,]  0.5  1.0  0.2/[3,] -0.3  0.2  1.0").matrix.values, R
+    )
+
+
+@pytest.mark.parametrize("spell", [str, "{:.18e}".format])
+def test_a_singular_float32_matrix_as_text(load, spell):
+    single = np.cov(np.random.default_rng(0).normal(size=(10, 4))).astype(np.float32)
+    assert factorize(load("/".join(",".join(map(spell, row)) for row in single)).matrix).rank == 3

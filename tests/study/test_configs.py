@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import simstudy
@@ -36,15 +37,26 @@ def config(source, *overrides):
         *(
             CLEAN.replace(*edit).encode()
             for edit in [
-                ("-0.5", "-.5"), ("10000", "1e4"), ("10000", "10_000"), ("s: 10", "s: 010"), ("ar1", "AR1"),
-                ("cholesky", "Cholesky"), ("0.3", "'0.3'"), ("d: 2", 'd: "2.0"'), ("s: 10", "s: '10'"), ("false", "no"),
-                ("exchangeable", "compound_symmetry"), ("0.3", "0.30000000000000004"), ("n: 2", "n: ${params.sd}"),
-                ("[-0.5, 0.3]", "${grid:-0.5,0.3,0.8}"), ("name: mine", "# @package _global_\n---\nname: mine"),
+                ("-0.5", "-.5"),
+                ("10000", "1e4"),
+                ("10000", "10_000"),
+                ("s: 10", "s: 010"),
+                ("ar1", "AR1"),
+                ("cholesky", "Cholesky"),
+                ("0.3", "'0.3'"),
+                ("d: 2", 'd: "2.0"'),
+                ("s: 10", "s: '10'"),
+                ("false", "no"),
+                ("exchangeable", "compound_symmetry"),
+                ("0.3", "0.30000000000000004"),
+                ("n: 2", "n: ${params.sd}"),
+                ("[-0.5, 0.3]", "${grid:-0.5,0.3,0.8}"),
+                ("name: mine", "# @package _global_\n---\nname: mine"),
             ]
         ),
     ],
     ids=range(18),
-)  # fmt: skip
+)
 def test_an_ordinary_file_runs_like_the_clean_one(here, same, data):
     Path("étude [2].yaml").write_bytes(data)
     same(simstudy.run("étude [2].yaml"), simstudy.run(here("clean.yaml", CLEAN)))
@@ -120,7 +132,7 @@ def test_overrides(here):
 
 
 def test_composition(here):
-    assert groups.compose([], [], Path.cwd()) == defaults()
+    assert groups.compose([], [], {}, Path.cwd()) == (defaults(), {})
     Path("base.yaml").write_bytes("sample_size: 7\nrho: -.1".encode("utf-8-sig"))
     here("size/small.yaml", "# @package _global_\ndimension: 3")
     here("size/large.yaml", "# @package _global_\ndimension: 4")
@@ -180,3 +192,83 @@ def test_a_doubtful_file_runs_with_a_warning(here, content, remark):
     Path("study.yaml").write_bytes(content)
     with pytest.warns(SimstudyWarning, match=remark):
         assert config("study.yaml")["name"] == ("étude" if content else "study")
+
+
+def test_what_follows_self_wins_and_a_file_can_fix_a_swept_value(here):
+    here("base.yaml", "sample_size: 7")
+    own = "sample_size: 9\nseed: 5\nrho: ${grid:0,0.2,0.1}\n"
+    found = config(here("s.yaml", f"defaults: [_self_, base]\n{own}"))
+    assert (found["sample_size"], found["seed"], found["rho"]) == ([7], 5, [0, 0.1, 0.2])
+    assert config(here("s.yaml", f"defaults: [_self_, {{experiment: correlated_assets}}]\n{own}"))["rho"] == [0, 0.8]
+    assert config(here("s.yaml", "experiment: exact_moments\nparams: {exact: true}"))["sweep"] == {}
+
+
+@pytest.mark.parametrize(
+    "structure, spellings",
+    [
+        (
+            "ar1",
+            [
+                {"params": {"margins": m}}
+                for m in ("expon", {"name": "Expon", "scale": 1}, ["expon"] * 5, "{name: expon}")
+            ],
+        ),
+        ("arma", [{"params": {"ar": 0.5}}, {"params": {"ar": [0.5, 0], "ma": [0]}}]),
+        ("ar1", [{}, {"params": {"mean": [0] * 5}}]),
+        ("ar1", [{"params": {"sd": 2**0.5}}, {"sweep": {"sd": [2**0.5]}}]),
+        (
+            "matrix",
+            [
+                {"params": {"matrix": np.eye(3) * 0.5 + 0.5}},
+                {"params": {"matrix": [[0.5], [0.5, 0.5]], "diagonal": False}},
+            ],
+        ),
+        ("matrix", [{"params": {"matrix": np.ones((2, 2)) / 3}}, {"sweep": {"matrix": [[[1 / 3] * 2] * 2]}}]),
+    ],
+)
+def test_one_definition_of_the_data_is_one_stream(structure, spellings):
+    first, *rest = (simstudy.run({"structure": structure, "replicates": 1, "statistic": "mean"} | s) for s in spellings)
+    assert [ds.estimate.item() for ds in rest] == pytest.approx([first.estimate.item()] * len(rest), rel=1e-10)
+
+
+def test_a_mean_by_name_follows_the_variables():
+    matrix, mean = pd.DataFrame(np.eye(2), ["a", "b"], ["a", "b"]), pd.Series({"b": 100, "a": 0})
+    assert simstudy.sample(matrix, 5, mean, exact=True).mean(axis=0) == pytest.approx([0, 100])
+    study = {"structure": "matrix", "replicates": 1, "statistic": "mean"}
+    assert simstudy.run(study | {"params": {"matrix": matrix, "mean": mean, "variables": "b"}}).truth == 100
+    with pytest.raises(SimstudyError, match="but the variables are"):
+        simstudy.run(study | {"params": {"matrix": matrix, "sd": {"a": 1, "c": 2}}})
+
+
+@pytest.mark.parametrize(
+    "overrides, remark",
+    [
+        (["structure=arma", "rho=0.9"], "rho = 0.9"),
+        (["statistic=[mean,variance]", "params.null_value=0"], "without variance"),
+    ],
+)
+def test_what_has_no_effect_is_pointed_out(overrides, remark):
+    with pytest.warns(SimstudyWarning, match=remark):
+        config(None, *overrides)
+
+
+@pytest.mark.parametrize(
+    "overrides, message",
+    [
+        (["structure=matrix", "params.matrix=[[1,1],[1,1]]", "factorization=cholesky"], "singular"),
+        (["structure=matrix", "params.matrix=[[2,1],[1,2]]", "sample_size=2", "params.exact=true"], "rank"),
+        (["structure=toeplitz", "params.row=[1,0.9,0.65]", "factorization=circulant"], "embedding"),
+        (["structure=matrix", "params.matrix=[[.5],[.3,.4]]"], "option diagonal"),
+        (["sample_sizes=5", "params.sd=-1", "params.margins=gama"], "3 errors"),
+    ],
+)
+def test_a_dry_run_refuses_what_a_run_would(cli, overrides, message):
+    for flags in ([], ["--dry-run"]):
+        status, _, err = cli(*overrides, *flags)
+        assert status == 2 and message in err
+
+
+def test_text_stays_text(cli, here):
+    assert cli(here("s.yaml", "output: 2024_01\nreplicates: 1"))[0] == 0 and Path("2024_01/results.nc").exists()
+    study = {"statistic": lambda x, code: len(code), "sweep": {"code": ["007", "null"]}, "runner": {"n_jobs": 1}}
+    assert simstudy.run(study | {"replicates": 1}).estimate.values.ravel().tolist() == [3, 4]
