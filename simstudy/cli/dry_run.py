@@ -34,7 +34,7 @@ def show(jobs: dict[str, Study], path: Path, settings: Settings, multirun: bool)
         proposals = list(propose_jobs(jobs, path, settings)[1].values())
     else:
         with contextlib.closing(Stored(RunFolder(path))) as stored:
-            proposals = [propose(jobs[""], path, stored.header, settings)]
+            proposals = [propose(jobs[""], path, stored, settings)]
     plans = [tried(proposal.plan) for proposal in proposals]
     if any(proposal.plan.groups for proposal in proposals) and not any(plan.groups for plan in plans):
         raise SimstudyError(f"no cell can run: {list(plans[0].skipped.values())[-1][1]}")

@@ -1,6 +1,7 @@
 """`simstudy resume RUN [overrides]`."""
 
 import functools
+import re
 from dataclasses import replace
 
 from simstudy.cli import dry_run, launcher
@@ -12,8 +13,10 @@ from simstudy.results.folder import RunFolder, locate
 from simstudy.results.merge import read_jobs
 from simstudy.runner.attempt import Settings, into_folder
 from simstudy.runner.multirun import register_jobs, stored_study
+from simstudy.study.axes import CORE_AXES
+from simstudy.study.compose import compose
 from simstudy.study.draft import Draft
-from simstudy.study.overrides import read_overrides
+from simstudy.study.overrides import Override, read_overrides
 
 
 def main(argv: list[str]) -> int:
@@ -26,7 +29,7 @@ def main(argv: list[str]) -> int:
     path = locate(args.run)
     path = path.parent if path.name == "results.nc" else path
     hydra, texts = launcher.separate(Draft({}), args.overrides)
-    overrides, folder = read_overrides(texts), RunFolder(path)
+    overrides, folder = [_spelt_out(override) for override in read_overrides(texts)], RunFolder(path)
     for override in overrides:
         if override.key in ("output", "experiment"):
             raise SimstudyError(
@@ -36,7 +39,7 @@ def main(argv: list[str]) -> int:
     if hydra.overrides and not multirun:
         raise SimstudyError(f"{hydra.overrides[0]} is for a multirun, and {path} is a single run. Leave it out.")
     names = read_jobs(folder)["jobs"] if multirun else {"": ""}
-    jobs = {name: stored_study(path / number, overrides) for name, number in names.items()}
+    jobs = {name: stored_study(path / number, _own(overrides, name, [*names][-1])) for name, number in names.items()}
     launch = launcher.prepare(hydra)
     settings = Settings(args.allow_changed_code, progress_lines=True)
     if args.dry_run:
@@ -54,3 +57,16 @@ def main(argv: list[str]) -> int:
             launch = functools.partial(launcher.here, overrides=[o for o in overrides if o.key.startswith("runner")])
         return finish_jobs(path, launch(path, dict(zip(folders, jobs, strict=True)), settings))
     return guard.status
+
+
+def _spelt_out(override: Override) -> Override:
+    """A stored config has no groups, so runner=sequential becomes the values that it stands for."""
+    named = override.key == "runner" and isinstance(override.values[0], str)
+    return replace(override, values=(compose(Draft({}), [override]).values["runner"],)) if named else override
+
+
+def _own(overrides: list[Override], job: str, last: str) -> list[Override]:
+    """New values of an axis that sets the jobs apart go to those with its last value, so that each is computed once."""
+    mine, lasts = (dict(re.findall(r"([\w./@-]+)=(.*?)(?= [\w./@-]+=|$)", name)) for name in (job, last))
+    axes = [key for key in mine if key in (*CORE_AXES, "statistic") or key.startswith("sweep.")]
+    return [o for o in overrides if o.key not in axes or mine[o.key] == lasts.get(o.key, mine[o.key])]

@@ -117,6 +117,11 @@ class Stored:
         """The stretches of checkpoints that `ledger` had to pass over."""
         return sum(checkpoint.damaged for checkpoint in self._checkpoints)
 
+    @property
+    def barren(self) -> set[str]:
+        """The statistics that are known to have stored no value."""
+        return self._results.barren if self._results and self.finished else set()
+
     def ledger(self, header: Header | None = None) -> Ledger:
         """All that is stored, on the axes of `header`. Can be called once."""
         header = header or self.header
@@ -125,7 +130,9 @@ class Stored:
         included = self._results.header.attempts if self._results else []
         for source in (self._results, *self._checkpoints):
             if source and source.header and (source is self._results or source.header.attempts[-1] not in included):
-                ledger.absorb(source.ledger())
+                earlier = source.ledger()
+                earlier.forget_failures(header.identity["code"])
+                ledger.absorb(earlier)
                 newest = source.header
         if newest and self.header and newest.attempts != self.header.attempts:
             # The newest attempt has left no checkpoint, and may ask for more than the earlier ones did.

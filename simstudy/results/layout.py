@@ -162,7 +162,17 @@ def attributes(ledger: Ledger) -> dict[str, Any]:
         "header": {key: value for key, value in header.to_json().items() if key not in ("config", "attributes")},
         "attributes": list(header.attributes),
         "labels": {name: ledger.labels(name) for name in header.statistics},
-        # The counts of kept draws, as pairs of a cell and its replicates.
-        "samples": [[cell, track.completed] for (cell, name), track in ledger.tracks.items() if name == SAMPLES],
+        # What `completed` and `truth` cannot say: which replicates a track has, and that its truth varied.
+        "spans": [
+            [cell, name, track.spans()]
+            for (cell, name), track in ledger.tracks.items()
+            if name == SAMPLES or (track.segments and track.segments[-1].stop != track.completed)
+        ],
+        "varying": [
+            [cell, label, bounds]
+            for (cell, _), track in ledger.tracks.items()
+            for label, bounds in track.truth.items()
+            if math.isnan(track.true_value(label))
+        ],
     }
     return found | header.attributes | {"simstudy_state": json.dumps(state)}

@@ -61,6 +61,12 @@ class Track:
         edges = [0, *(edge for s in self.within(0, stop) for edge in (s.start, s.stop)), stop]
         return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
 
+    def spans(self) -> list[tuple[int, int]]:
+        """The stretches of replicates that it has."""
+        stop = self.segments[-1].stop if self.segments else 0
+        edges = [0, *(edge for gap in self.gaps(stop) for edge in gap), stop]
+        return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+
     def true_value(self, label: str) -> float:
         """NaN also where the replicates gave different ones."""
         least, most = self.truth.get(label, (math.nan, math.nan))
@@ -142,6 +148,21 @@ class Ledger:
         if (known := self.factors.get(number)) is None or add_up:
             self.factors[number] = replace(factor, seconds=factor.seconds + (known.seconds if known else 0.0))
 
+    def forget_failures(self, code: Mapping[str, str]) -> None:
+        """Where a statistic has only ever failed, and its code or the transform's has changed since, start afresh."""
+        changed = [
+            part.split(" ", 1) for part, old in self.header.identity["code"].items() if code.get(part, old) != old
+        ]
+        for role, name in changed:
+            tracks = [key for key in self.tracks if role == "transform" or (role, name) == ("statistic", key[1])]
+            for key in tracks:
+                if self.tracks[key].failures == self.tracks[key].completed:
+                    del self.tracks[key]
+                    self.status[key[0]] = "pending"
+            if not any(self.tracks[key].failures for key in tracks if key in self.tracks):
+                for problem in [key for key in self.problems if key[:2] == ("error", name)]:
+                    del self.problems[problem]
+
     def absorb(self, other: "Ledger", fixed: Mapping[str, Any] | None = None, later: bool = True) -> None:
         """Take in a `later` attempt at this run, or else a job of a multirun, which lies at the `fixed` values."""
         extra = {name: [value] for name, value in (fixed or {}).items()}
@@ -156,8 +177,12 @@ class Ledger:
         self.seconds[:, gained] += other.seconds[:, sources[gained]]
         for source, cells in targets.items():
             for cell in cells:
-                if later or _PRECEDENCE[other.status[source]] >= _PRECEDENCE[self.status[cell]]:
-                    self.status[cell], self.message[cell] = other.status[source], other.message[source]
+                verdicts = [(other.status[source], other.message[source])]
+                if not later and self.status[cell] != "not_applicable":  # Jobs share the cell's statistics.
+                    verdicts = [(self.status[cell], self.message[cell]), *verdicts]
+                    verdicts = [verdict for verdict in verdicts if verdict[0] != "not_applicable"]
+                self.status[cell] = max((status for status, _ in verdicts), key=_PRECEDENCE.index)
+                self.message[cell] = "; ".join(dict.fromkeys(message for _, message in verdicts if message))
         for number, source in enumerate(gather(other.header.factor_axes | extra, self.header.factor_axes).tolist()):
             if source in other.factors:
                 self.add_factor(number, other.factors[source], later)
@@ -179,4 +204,4 @@ class Ledger:
         return True
 
 
-_PRECEDENCE = {"not_applicable": 0, "ok": 1, "failed": 2, "pending": 3}
+_PRECEDENCE = ("not_applicable", "failed", "ok", "pending")

@@ -119,6 +119,11 @@ class SavedResults:
         self.header = header_of(self._attributes, path)
         self._whole = functools.lru_cache(1)(lambda name: self._file[name][...])
 
+    @property
+    def barren(self) -> set[str]:
+        """The statistics that have never returned a value."""
+        return {name for name, labels in json.loads(self._attributes["simstudy_state"])["labels"].items() if not labels}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return SavedResults, (self.path,)
 
@@ -155,27 +160,34 @@ class SavedResults:
             file[name][...].reshape(header.size, -1).tolist() for name in ("completed", "failures", "truth")
         )
         places = list(np.ndindex(*header.shape))
+        spans, varying = ({(cell, name): found for cell, name, found in state[key]} for key in ("spans", "varying"))
         for statistic, labels in state["labels"].items():
             first = [name for name, _ in rows].index(statistic)
             for cell, place in enumerate(places):
                 if count := completed[cell][first]:
                     own = list(enumerate(labels, first))
-                    columns = {
-                        (label, name): _Stored(self, name, (*place, i)) for i, label in own for name in ledger.fields
-                    }
+                    columns = {(label, name): (name, (*place, i)) for i, label in own for name in ledger.fields}
                     truths = {label: (truth[cell][i],) * 2 for i, label in own if not math.isnan(truth[cell][i])}
-                    ledger.track(cell, statistic).add([Segment(0, count, columns)], failures[cell][first], truths)
-        for cell, count in state["samples"]:
-            segment = Segment(0, count, {SAMPLE_COLUMN: _Stored(self, "sample", places[cell])})
-            ledger.track(cell, SAMPLES).add([segment] if count else [], 0, {})
+                    truths |= {label: varying[cell, label] for label in labels if (cell, label) in varying}
+                    segments = self._segments(columns, spans.get((cell, statistic), [(0, count)]))
+                    ledger.track(cell, statistic).add(segments, failures[cell][first], truths)
+        for (cell, statistic), stored in spans.items():
+            if statistic == SAMPLES:
+                ledger.track(cell, SAMPLES).add(
+                    self._segments({SAMPLE_COLUMN: ("sample", places[cell])}, stored), 0, {}
+                )
         return ledger
+
+    def _segments(self, columns: Mapping[tuple[str, str], tuple[str, tuple[int, ...]]], spans: Any) -> list[Segment]:
+        return [Segment(a, b, {key: _Stored(self, *where, a) for key, where in columns.items()}) for a, b in spans]
 
 
 class _Stored:
-    __slots__ = ("name", "place", "results")
+    __slots__ = ("first", "name", "place", "results")
 
-    def __init__(self, results: SavedResults, name: str, place: tuple[int, ...]) -> None:
-        self.results, self.name, self.place = results, name, place
+    def __init__(self, results: SavedResults, name: str, place: tuple[int, ...], first: int) -> None:
+        self.results, self.name, self.place, self.first = results, name, place, first
 
     def __getitem__(self, replicates: slice) -> Any:
-        return self.results.read(self.name, (*self.place, replicates))
+        within = slice(self.first + replicates.start, self.first + replicates.stop)
+        return self.results.read(self.name, (*self.place, within))

@@ -56,11 +56,12 @@ def fresh_seed() -> int:
     return secrets.randbits(63)
 
 
-def propose(study: Study, folder: Path | None, old: Header | None, settings: Settings) -> Proposal:
+def propose(study: Study, folder: Path | None, stored: Stored | None, settings: Settings) -> Proposal:
     changed: list[str] = []
-    if old and folder:
+    old = stored.header if stored else None
+    if stored and old and folder:
         study = continuation.extended(study, old, folder)
-        if (changed := continuation.changed_code(study, old)) and not settings.allow_changed_code:
+        if (changed := continuation.changed_code(study, old, stored.barren)) and not settings.allow_changed_code:
             raise continuation.refusal(
                 folder,
                 [f"the source code of the {name} has changed" for name in changed],
@@ -103,7 +104,7 @@ def _opened(study: Study, folder: RunFolder, settings: Settings) -> Iterator[tup
         proposal = propose(study, folder.path, None, settings)
     with folder.locked(), contextlib.closing(Stored(folder)) as stored:
         if stored.header or proposal is None:
-            proposal = propose(study, folder.path, stored.header, settings)
+            proposal = propose(study, folder.path, stored, settings)
         yield proposal, stored
 
 

@@ -19,6 +19,7 @@ class Backend(ABC):
     slots: int
     capacity: int
     shares_threads = False
+    shares_fate = False  # Whether a worker's death is also charged to the tasks that wait there.
     local_memory = True  # Whether the workers' draws count against this machine's runner.memory.
 
     def __init__(self, context: Context, workers: int) -> None:

@@ -2,8 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
-import sys
 import time
 import uuid
 import warnings
@@ -45,6 +43,8 @@ def _held(box: Any) -> Any:
 
 
 class Dask(Backend):
+    shares_fate = True
+
     def __init__(self, context: Context, workers: int, address: str | None) -> None:
         import distributed
 
@@ -52,6 +52,9 @@ class Dask(Backend):
         self._exit = contextlib.ExitStack()
         super().__init__(context, workers)
         self.local_memory = address is None
+        self._cluster: Any = None
+        self._deaths = 0
+        self._answered = False  # Whether a worker has ever joined.
         try:
             warm_up(context)
             self._client = self._connect(distributed, workers, address)
@@ -63,23 +66,14 @@ class Dask(Backend):
             raise
 
     def _connect(self, distributed: Any, workers: int, address: str | None) -> Any:
-        target: Any = address
         if address is None:
-            # Spawned workers would run the caller's script again, unless it has a __main__ guard.
-            self._exit.enter_context(_main_hidden())
-            target = self._exit.enter_context(
-                distributed.LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+            from simstudy.runner.local_cluster import LocalCluster
+
+            self._cluster = self._exit.enter_context(contextlib.closing(LocalCluster(workers)))
         try:
             if address:  # In a thread, since a notebook already runs an event loop in this one.
                 self.local.submit(asyncio.run, _greet(distributed, address)).result()
-            client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = distributed.Client(address or self._cluster.address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             reason = (str(error) or f"no reply in {CONNECT_SECONDS} s").splitlines()[0]
             raise SimstudyError(
@@ -109,6 +103,7 @@ class Dask(Backend):
         try:
             return list(future.result())
         except KilledWorker:
+            self._answered = True
             raise WorkerDied from None
         except CancelledError:
             raise self._lost() from None
@@ -118,6 +113,9 @@ class Dask(Backend):
 
     def poll(self) -> None:
         """Follow the cluster's size."""
+        self._deaths += self._cluster.replace_the_dead() if self._cluster else 0
+        if self._deaths > 10 * self.slots and not self._answered:
+            raise SimstudyError("the local Dask workers die as they start. Check free memory, and try `dask worker`.")
         if time.monotonic() - self._polled < 2:
             return
         self._polled = time.monotonic()
@@ -129,7 +127,7 @@ class Dask(Backend):
         if not threads and not self._waiting and self._address:
             message = f"the Dask scheduler at {self._address} has no worker. Waiting for one: start `dask worker`."
             warnings.warn(message, SimstudyWarning, stacklevel=1)
-        self._waiting = not threads
+        self._waiting, self._answered = not threads, self._answered or threads > 0
 
     def close(self) -> None:
         super().close()
@@ -148,14 +146,3 @@ class _Opaque(Sequence[Piece]):
 
     def __getitem__(self, index: Any) -> Any:
         return self.pieces[index]
-
-
-@contextlib.contextmanager
-def _main_hidden() -> Any:
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
-    main.update(dict.fromkeys(hidden))
-    try:
-        yield
-    finally:
-        main.update(hidden)

@@ -1,16 +1,18 @@
 """A stored study taken up again: as it was, or joined with a new config that adds to it."""
 
 import copy
+from collections.abc import Set
 from pathlib import Path
 from typing import Any
 
 from simstudy.errors import SimstudyError, brief
 from simstudy.results.header import Header
 from simstudy.runner.provenance import code_of
+from simstudy.statistics.modules import holds_module
 from simstudy.streams.keys import canonical
 from simstudy.study.axes import union
 from simstudy.study.draft import Draft
-from simstudy.study.parts import SAMPLER, asked_by
+from simstudy.study.parts import FALLBACKS, SAMPLER, asked_by
 from simstudy.study.plan import Plan
 from simstudy.study.record import recorded_config
 from simstudy.study.study import Study
@@ -31,12 +33,16 @@ def checked(draft: Draft) -> Study:
 
 def stored_draft(header: Header, folder: Path | None) -> Draft:
     """The recorded config, with its files looked for beside the run, then where they were."""
-    found = {}
+    found, config = {}, header.config
+    references = [*config["structure"], *config["statistic"], config["transform"] or ""]
+    modules = [name.partition(":")[0] for name in references if ":" in name and ".py:" not in name]
     for name, places in header.files.items():
         candidates = [folder.resolve() / places["relative"]] if folder and "relative" in places else []
         candidates.append(Path(places["absolute"]))
-        # Some folder is nearly always at the relative place, so for the study's own folder that proves little.
-        if path := next((path for path in (candidates if name else candidates[::-1]) if path.exists()), None):
+        # Some folder is nearly always at the relative place, so the study's own must show one of its modules.
+        if not name and not any(holds_module(candidates[0], module) for module in modules):
+            candidates.reverse()
+        if path := next((path for path in candidates if path.exists()), None):
             found[name] = path.resolve()
     base = found.pop("", Path.cwd())
     return Draft(
@@ -85,7 +91,7 @@ def extended(study: Study, old: Header, folder: Path) -> Study:
             if name in parts and (":" in was) != bool(parts[name].function)
         ]
     for key in ("dimension", "sample_size", "rho", "factorization"):
-        values[key] = union(before[key], values[key] or [])
+        values[key] = union(before[key] if key in old.axes else [], values[key] or [])
     values["sweep"] = {name: union(before["sweep"][name], now["sweep"][name]) for name in before["sweep"]}
     values |= {
         "seed": before["seed"],
@@ -113,14 +119,15 @@ def _changed_params(study: Study, old: Header, now: dict[str, Any]) -> list[str]
         "level",
         "null_value",
     }
-    before = old.config["params"]
+    before, users = old.config["params"], asked_by(part for part in study.parts if part.function)
+    usual = {name: value for name, value in FALLBACKS.items() if name not in users and name != "null_value"}
     return [
         f"params.{name} was {brief(before[name]) if name in before else 'not set'} and is now "
         f"{brief(now[name]) if name in now else 'not set'}"
         for name in dict.fromkeys([*before, *now])
         if name in used
-        and canonical(before.get(name)) != canonical(now.get(name))
-        and (name not in FREE_PARAMS or name in asked_by(part for part in study.parts if part.function))
+        and canonical((usual | before).get(name)) != canonical((usual | now).get(name))
+        and (name not in FREE_PARAMS or name in users)
     ]
 
 
@@ -134,6 +141,8 @@ def changed_matrices(plan: Plan, old: Header) -> list[str]:
     ]
 
 
-def changed_code(study: Study, old: Header) -> list[str]:
-    before = old.identity["code"]
-    return [name for name, digest in code_of(study).items() if before.get(name, digest) != digest]
+def changed_code(study: Study, old: Header, barren: Set[str] = frozenset()) -> list[str]:
+    """Code that has no stored value behind it, only `barren` statistics, is free to change."""
+    before = {} if barren >= set(old.statistics) else old.identity["code"]
+    free = {f"statistic {name}" for name in barren}
+    return [name for name, digest in code_of(study).items() if before.get(name, digest) != digest and name not in free]

@@ -64,6 +64,8 @@ class Goal:
             errors = [error for error in self._errors(measure) if not math.isnan(error)]
             if not errors:
                 missed.append(f"no statistic gives {measure}")
+            elif max(errors) == math.inf:
+                missed.append(f"a statistic has too few values for {measure}")
             elif max(errors) > target:
                 missed.append(f"the Monte Carlo error of {measure} is {max(errors):.3g}, above {target:g}")
         self.remark = f"target_mcse not reached at the cap of {self.count} replicates: {', '.join(missed)}" * bool(
@@ -75,10 +77,14 @@ class Goal:
         values = {**self.study.params, **self.ledger.header.values_at(self.cell.index)}
         level, null = values.get("level") or 0.95, values.get("null_value")
         for name, track in self.tracks.items():
-            for label in self.ledger.labels(name):
+            for label in () if given_up(track) else self.ledger.labels(name):
                 columns = {field: np.full(self.count, np.nan) for field in self.ledger.fields}
                 for field, column in columns.items():
                     track.read((label, field), 0, column)
+                # A label that this cell has never returned belongs to other cells.
+                returned = any((label, "estimate") in segment.columns for segment in track.segments)
+                if returned and np.isfinite(columns["estimate"]).sum() < 2:
+                    yield math.inf
                 columns = {field.removeprefix("se_"): column for field, column in columns.items()}
                 yield monte_carlo_error(
                     measure,

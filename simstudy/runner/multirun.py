@@ -55,7 +55,7 @@ def propose_jobs(jobs: dict[str, Study], path: Path, settings: Settings) -> tupl
         job = path / listing["jobs"].setdefault(name, str(len(listing["jobs"])))
         with contextlib.closing(Stored(RunFolder(job))) as stored:
             seeded = replace(study, seed=listing["seed"]) if study.seed is None and not stored.header else study
-            proposals[job] = propose(seeded, job, stored.header, settings)
+            proposals[job] = propose(seeded, job, stored, settings)
     if not any(proposal.plan.groups for proposal in proposals.values()):
         reasons = [reason for proposal in proposals.values() for _, reason in proposal.plan.skipped.values()]
         raise SimstudyError(f"no cell can run: {next((reason for reason in reasons if reason != EXCLUDED), EXCLUDED)}")

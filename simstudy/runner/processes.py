@@ -11,6 +11,7 @@ import shutil
 import signal
 import tempfile
 from collections.abc import Iterator, Sequence
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -25,34 +26,26 @@ from simstudy.runner.work import Context, Piece, Prepared, warm_up
 from simstudy.structures.dense import Dense
 
 MAPPED_BYTES = 2**18
-ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMBA_NUM_THREADS",
-        "LOKY_MAX_CPU_COUNT",
-    ),
-    "1",
-)
 
 
 @contextlib.contextmanager
 def _no_interrupt() -> Iterator[None]:
     """A process that is started inside inherits the mask, and so cannot print a traceback on an early Ctrl-C."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # Its own start would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        if before is not None:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class _Worker:
     def __init__(self, packed: bytes, folder: str) -> None:
         self.executor = ProcessPoolExecutor(
-            1, initializer=remote.start, initargs=(packed, os.getpid(), folder), env=ONE_THREAD
+            1, initializer=remote.start, initargs=(packed, os.getpid(), folder), env=remote.ONE_THREAD
         )
         with _no_interrupt():
             self.started = self.executor.submit(int)

@@ -1,6 +1,7 @@
 """The entry points of a worker in another process, and how the user's functions travel there."""
 
 import functools
+import io
 import os
 import pickle
 import shutil
@@ -15,6 +16,17 @@ from simstudy.results.events import Batch
 from simstudy.runner.work import Context, Piece, run_task, warm_up
 from simstudy.statistics.problems import describe_error
 
+ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "LOKY_MAX_CPU_COUNT",
+    ),
+    "1",
+)
 _packed = b""
 
 
@@ -23,13 +35,26 @@ def pack(context: Context) -> bytes:
         import cloudpickle
     except ImportError:  # Before version 1.6, joblib had its own copy.
         from joblib.externals import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, thing: Any) -> Any:
+            # A cached function pickles as its name alone, and a worker has no such name in its __main__.
+            if isinstance(thing, type(_unpack)) and thing.__module__ == "__main__":
+                return _cached, (thing.__wrapped__, thing.cache_parameters())
+            return super().reducer_override(thing)
+
     try:
-        return bytes(cloudpickle.dumps(context))
+        Pickler(file := io.BytesIO()).dump(context)
+        return file.getvalue()
     except Exception as error:
         raise SimstudyError(
             f"your function cannot be sent to another process ({describe_error(error)}). "
             "Define it in a file and name it as file.py:function, or set runner.backend = threads."
         ) from None
+
+
+def _cached(function: Any, options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
 
 
 @functools.lru_cache(4)

@@ -33,6 +33,7 @@ class Task:
     items: list[Item]
     nbytes: int
     wide: bool
+    exclusive: bool  # Nothing else runs beside it.
 
 
 class Scheduler:
@@ -117,7 +118,7 @@ class Scheduler:
     def _fill(self) -> bool:
         """Submit what there is room for. False once nothing is left to wait for."""
         while len(self.flying) < self.backend.capacity and not any(
-            getattr(w, "wide", False) for w in self.flying.values()
+            getattr(w, "exclusive", False) for w in self.flying.values()
         ):
             if task := self._next_task():
                 self._submit(task)
@@ -143,7 +144,7 @@ class Scheduler:
             own = shape.nbytes * min(count, shape.step)
             needed = nbytes + own if self.study.keep_samples else max(nbytes, own)
             alone = shape.wide or item.suspect
-            if (items and alone) or (self.flying and shape.wide):
+            if (items and alone) or (self.flying and self._exclusive(item)):
                 break
             if (items or self.flying) and self.backend.local_memory and held + needed > self.study.runner.memory:
                 break
@@ -158,7 +159,11 @@ class Scheduler:
                 or (self.study.keep_samples and nbytes > sizing.COPIES * sizing.KEPT_BYTES)
             ):
                 break
-        return Task(items, nbytes, items[0].cell.shape.wide) if items else None
+        return Task(items, nbytes, items[0].cell.shape.wide, self._exclusive(items[0])) if items else None
+
+    def _exclusive(self, item: Item) -> bool:
+        """It takes all the threads; or a death would be blamed on it, so no other task may be the cause."""
+        return item.cell.shape.wide or (self.backend.shares_fate and item.suspect and len(item.span) == 1)
 
     def _submit(self, task: Task) -> None:
         groups = {group: i for i, group in enumerate(dict.fromkeys(item.cell.group for item in task.items))}

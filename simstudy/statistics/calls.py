@@ -73,7 +73,7 @@ class Bound:
         self.name, self.function, self.batched = call.name, function.call, function.batched
         self.arguments = {name: as_argument(value) for name, value in call.values.items()}
         # What cannot be made read-only is copied for each call, or one replicate could change the next.
-        self.mutable = [name for name, value in self.arguments.items() if isinstance(value, list | dict)]
+        self.mutable = [name for name, value in self.arguments.items() if _is_mutable(value)]
         if "covariance" in call.extras:
             self.arguments["covariance"] = population.covariance()
             self.arguments["covariance"].flags.writeable = False
@@ -89,7 +89,21 @@ class Bound:
 
     def on_one(self, data: Any, replicate: int) -> Any:
         """Call a transform on one replicate, batched or not."""
-        return self(np.asarray(data)[None], replicate)[0] if self.batched else self(data, replicate)
+        return self.on_batch(np.asarray(data)[None], replicate)[0] if self.batched else self(data, replicate)
+
+    def on_batch(self, x: Array, replicate: int) -> list[Any]:
+        """Call a batched transform, and cut what it returns into replicates: a tuple or mapping member by member."""
+        data = self(x, replicate)
+        members = data.values() if isinstance(data, Mapping) else data if isinstance(data, tuple) else [data]
+        if not all(hasattr(member, "__len__") and len(member) == len(x) for member in members):
+            raise TypeError("a batched transform must return arrays with one entry for each replicate")
+        if isinstance(data, Mapping):
+            return [dict(zip(data, own, strict=True)) for own in zip(*members, strict=True)]
+        return list(zip(*data, strict=True)) if isinstance(data, tuple) else list(data)
+
+
+def _is_mutable(value: Any) -> bool:
+    return isinstance(value, list | dict) or (hasattr(value, "__array__") and not isinstance(value, np.ndarray))
 
 
 def as_argument(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The statistics of one cell, run on batches of replicates. What raises costs only its own replicate."""
 
+import contextlib
 import copy
 import time
 from collections.abc import Callable, Sequence
@@ -93,12 +94,9 @@ class Evaluation:
         transform = self.transform
         assert transform is not None
         if transform.key is None and len(x) > 1:
-            try:
-                data = list(transform(x.copy(order="C"), self._at(transform.name, 0)))
-                if len(data) == len(x):
-                    return data
-            except CAUGHT:
-                pass  # Found again below, and then charged to the right replicate.
+            # An error is met again below, and then charged to the right replicate.
+            with contextlib.suppress(*CAUGHT):
+                return transform.on_batch(x.copy(order="C"), self._at(transform.name, 0))
         return [self._transform_one(transform, x[i], i) for i in range(len(x))]
 
     def _transformed(self, call: BuiltinCall | Bound, collector: Collector, data: list[Any]) -> None:

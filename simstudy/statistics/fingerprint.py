@@ -1,15 +1,16 @@
 """A hash of a function's source, with the helpers and constants that it uses.
 
 Comments, layout, docstrings and the rest of its file are left out, so that a file can gain a second statistic.
+So is what the function writes to: a counter, a log or a cache is no part of its definition.
 """
 
 import ast
+import contextlib
 import functools
 import hashlib
+import importlib.util
 import inspect
 import linecache
-import sys
-import sysconfig
 import textwrap
 import types
 from collections.abc import Iterator
@@ -17,7 +18,9 @@ from typing import Any
 
 import numpy as np
 
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+from simstudy.statistics.modules import is_users, is_users_file
+
+_CHANGING = frozenset({"add", "append", "clear", "extend", "insert", "pop", "remove", "setdefault", "update"})
 
 
 def fingerprint(function: Any) -> str:
@@ -32,72 +35,129 @@ def _parts(thing: Any, seen: set[int]) -> Iterator[str]:
     if isinstance(thing, functools.partial):
         yield from _parts(thing.func, seen)
         for name, value in [*enumerate(thing.args), *sorted(thing.keywords.items())]:
-            yield from (str(name), *_value(value, seen, mutable=True))
+            yield from (str(name), *_value(value, seen))
     elif inspect.isfunction(thing):
         yield from _function(thing, seen)
     elif inspect.ismethod(thing):
-        yield from _parts(type(thing.__self__), seen)
-    elif inspect.isclass(thing):
-        for member in vars(thing).values():
-            if inspect.isfunction(member := getattr(member, "__func__", member)):
-                yield from _parts(member, seen)
-    elif _is_users(type(thing)):
-        yield from _parts(type(thing), seen)
+        yield from _parts(thing.__self__, seen)
+    elif is_users(thing if inspect.isclass(thing) else type(thing)):
+        yield from _members(thing, seen)
     else:
         yield getattr(thing, "__name__", type(thing).__name__)
 
 
+def _members(thing: Any, seen: set[int]) -> Iterator[str]:
+    """The methods and settings of a class, or of an instance and its class."""
+    owners = [owner for owner in (thing if inspect.isclass(thing) else type(thing)).__mro__ if is_users(owner)]
+    members = [(name, getattr(m, "__func__", m)) for owner in owners for name, m in vars(owner).items()]
+    methods = [member for _, member in members if inspect.isfunction(member)]
+    written = {name for method in methods if not method.__name__.endswith("init__") for name in _written(_tree(method))}
+    for method in methods:
+        yield from _parts(method, seen) if not method.__name__.startswith("__") or _tree(method) else ()
+    for name, value in members + ([] if inspect.isclass(thing) else list(getattr(thing, "__dict__", {}).items())):
+        if name not in written and not name.startswith("__"):
+            yield from _value(value, seen)
+
+
 def _function(function: types.FunctionType, seen: set[int]) -> Iterator[str]:
-    code = function.__code__
-    tree = _tree(function)
+    code, tree = function.__code__, _tree(function)
     yield ast.unparse(tree) if tree else "".join(_bytecode(code))
-    names = sorted({node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} if tree else code.co_names)
-    rebound = {name for node in ast.walk(tree or ast.Pass()) if isinstance(node, ast.Nonlocal) for name in node.names}
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        if name not in rebound and cell != types.CellType():
-            yield from _value(cell.cell_contents, seen)
-    for default in [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]:
-        yield from _value(default, seen)
+    nodes, written = list(ast.walk(tree or ast.Pass())), _written(tree)
+    names = sorted({node.id for node in nodes if isinstance(node, ast.Name)} if tree else code.co_names)
+    cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
+    captured = {name: cell.cell_contents for name, cell in cells if cell != types.CellType()}
+    defaults = dict(zip(code.co_varnames[: code.co_argcount][::-1], (function.__defaults__ or ())[::-1], strict=False))
+    for name, value in (captured | defaults | (function.__kwdefaults__ or {})).items():
+        if name not in written and (tree or not isinstance(value, list | dict)):
+            yield from _value(value, seen)
     local = {*code.co_varnames, *code.co_cellvars, *code.co_freevars}
-    attributes = sorted({node.attr for node in ast.walk(tree or ast.Pass()) if isinstance(node, ast.Attribute)})
-    yield from _globals([name for name in names if name not in local], attributes, function.__globals__, seen)
+    attributes = sorted({node.attr for node in nodes if isinstance(node, ast.Attribute)})
+    scope = function.__globals__
+    state = written if tree else {name for name in names if isinstance(scope.get(name), list | dict)}
+    yield from _globals([name for name in names if name not in local], attributes, scope, seen, state)
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            yield from _imported(node, names, attributes, scope, seen)
 
 
-def _globals(names: list[str], attributes: list[str], scope: dict[str, Any], seen: set[int]) -> Iterator[str]:
-    # The text of an assignment, not its value: a counter or a path from the environment is no change of code.
-    assignments = _assignments("".join(linecache.getlines(scope.get("__file__") or "")))
+def _globals(
+    names: list[str], attributes: list[str], scope: dict[str, Any], seen: set[int], written: set[str]
+) -> Iterator[str]:
+    # The text of an assignment, not its value: a path from the environment is no change of code.
+    linecache.checkcache(file := scope.get("__file__") or "")
+    bindings = _bindings("".join(linecache.getlines(file)))
     names = list(names)
     for name in names:
         value = scope.get(name)
-        for statement in assignments.get(name, ()):
+        for statement in bindings.get(name, ()):
+            if isinstance(statement, ast.ImportFrom):
+                yield from () if callable(value) else _imported(statement, [name], attributes, scope, seen)
+                continue
             yield ast.unparse(statement)
             used = (node.id for node in ast.walk(statement) if isinstance(node, ast.Name))
             names += [other for other in dict.fromkeys(used) if other not in names]
-        if inspect.ismodule(value) and _is_users(value) and id(value) not in seen:
-            yield from _globals(attributes, attributes, vars(value), seen | {id(value)})
-        elif callable(value) and _is_users(value):
-            yield from _parts(value, seen)
+        if inspect.ismodule(value):
+            yield from _module(value, attributes, attributes, seen)
+        elif callable(value):
+            yield from _parts(value, seen) if is_users(value) else ()
+        elif name in scope and name not in bindings and name not in written and not name.startswith("__"):
+            yield from _value(value, seen)  # As in a notebook, which has no file to read the assignment from.
 
 
-def _value(value: Any, seen: set[int], mutable: bool = False) -> Iterator[str]:
-    """A captured value. A captured list or dict is usually a log or a cache, so it counts only when asked."""
+def _module(module: types.ModuleType, names: list[str], attributes: list[str], seen: set[int]) -> Iterator[str]:
+    if is_users(module) and id(module) not in seen:
+        yield from _globals(names, attributes, vars(module), seen | {id(module)}, set(vars(module)))
+
+
+def _imported(
+    statement: ast.Import | ast.ImportFrom,
+    used: list[str],
+    attributes: list[str],
+    scope: dict[str, Any],
+    seen: set[int],
+) -> Iterator[str]:
+    """What an import takes from the user's own modules."""
+    for alias in statement.names:
+        if (alias.asname or alias.name).partition(".")[0] not in used:
+            continue
+        source, names, module = alias.name, attributes, None
+        if isinstance(statement, ast.ImportFrom):
+            source, names = "." * statement.level + (statement.module or ""), [alias.name]
+        with contextlib.suppress(Exception):  # An import that fails will do so again in the function, and be reported.
+            source = importlib.util.resolve_name(source, scope.get("__package__"))
+            spec = importlib.util.find_spec(source.partition(".")[0])
+            if spec and spec.origin and is_users_file(source, spec.origin):
+                module = importlib.import_module(source)
+        yield from _module(module, names, attributes, seen) if module else ()
+
+
+def _value(value: Any, seen: set[int], depth: int = 0) -> Iterator[str]:
     if isinstance(value, bool | int | float | str | np.generic | None):
-        yield repr(value)
-    elif isinstance(value, np.ndarray) and value.dtype != object:
-        yield hashlib.sha256(value.tobytes()).hexdigest()
-    elif isinstance(value, tuple) or (mutable and isinstance(value, list | dict)):
-        for item in value.items() if isinstance(value, dict) else value:
-            yield from _value(item, seen, mutable)
-    elif callable(value):
-        yield from _parts(value, seen) if _is_users(value) else [getattr(value, "__name__", "")]
+        yield repr(value.item() if isinstance(value, np.generic) else value)
+    elif isinstance(value, tuple | list | dict):
+        for item in () if depth > 8 else value.items() if isinstance(value, dict) else value:
+            yield from _value(item, seen, depth + 1)
+    elif callable(value) or is_users(type(value)):
+        yield from _parts(value, seen) if is_users(value) else [getattr(value, "__name__", "")]
+    elif hasattr(type(value), "__array__") and (array := np.asarray(value)).dtype != object:
+        yield hashlib.sha256(array.tobytes()).hexdigest()
 
 
-def _is_users(thing: Any) -> bool:
-    name = thing.__name__ if inspect.ismodule(thing) else getattr(thing, "__module__", None)
-    if not isinstance(name, str) or name.partition(".")[0] in {"simstudy", *sys.stdlib_module_names}:
-        return False
-    file = getattr(sys.modules.get(name), "__file__", None) or ""
-    return not file.startswith(_INSTALLED) and "site-packages" not in file
+def _written(tree: ast.AST | None) -> set[str]:
+    """The outer names and the attributes that code assigns to, or changes in place."""
+    found: set[str] = set()
+    for node in ast.walk(tree or ast.Pass()):
+        if isinstance(node, ast.Global | ast.Nonlocal):
+            found.update(node.names)
+        elif isinstance(node, ast.Subscript | ast.Attribute) and (
+            isinstance(node.ctx, ast.Store) or getattr(node, "attr", None) in _CHANGING
+        ):
+            target: ast.expr = node
+            while isinstance(target, ast.Subscript | ast.Attribute):
+                found.add(getattr(target, "attr", ""))
+                target = target.value
+            found.add(getattr(target, "id", ""))
+    return found
 
 
 def _tree(function: types.FunctionType) -> ast.AST | None:
@@ -129,15 +189,24 @@ def _bytecode(code: types.CodeType) -> Iterator[str]:
 
 
 @functools.lru_cache(32)
-def _assignments(source: str) -> dict[str, list[ast.stmt]]:
+def _bindings(source: str) -> dict[str, list[ast.stmt]]:
+    """For each name of a module, the statements outside its functions that set or change it."""
     found: dict[str, list[ast.stmt]] = {}
-    try:
-        statements = ast.parse(source).body
-    except (SyntaxError, ValueError):
-        return found
-    for statement in statements:
-        if isinstance(statement, ast.Assign | ast.AnnAssign | ast.AugAssign):
-            for node in ast.walk(statement):
-                if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                    found.setdefault(node.id, []).append(statement)
+
+    def visit(parent: ast.AST) -> None:
+        for statement in ast.iter_child_nodes(parent):
+            if isinstance(statement, ast.ImportFrom):
+                names = {alias.asname or alias.name for alias in statement.names}
+            elif isinstance(statement, ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Expr):
+                stored = (node for node in ast.walk(statement) if isinstance(getattr(node, "ctx", 0), ast.Store))
+                names = {getattr(node, "id", "") for node in stored} | _written(statement)
+            else:
+                if not isinstance(statement, ast.FunctionDef | ast.ClassDef):
+                    visit(statement)
+                continue
+            for name in names:
+                found.setdefault(name, []).append(statement)
+
+    with contextlib.suppress(SyntaxError, ValueError):
+        visit(ast.parse(source))
     return found

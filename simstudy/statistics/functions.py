@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import SimstudyError, suggestion
+from simstudy.statistics.modules import FILE_PREFIX, is_stale, is_users, make_importable, note_modules
 from simstudy.statistics.problems import describe_error, user_traceback
 
 _importing = threading.RLock()
@@ -43,6 +44,11 @@ class UserFunction:
 def from_callable(function: Callable[..., Any]) -> UserFunction:
     named: Any = function if hasattr(function, "__name__") else getattr(function, "func", type(function))
     reference = f"{getattr(named, '__module__', None)}:{getattr(named, '__qualname__', named.__name__)}"
+    if is_users(named) and is_stale(named.__module__):
+        raise SimstudyError(
+            f"the file of {named.__module__} has changed since it was imported, so workers would run other code than "
+            f"this session. Reload it with importlib.reload, or name the function as '{reference}'."
+        )
     return UserFunction(named.__name__, reference, function, given_directly=True)
 
 
@@ -61,10 +67,10 @@ def from_file(reference: str, path: Path) -> UserFunction:
 
 def _from_source(reference: str, path: str, text: str) -> UserFunction:
     # Named by content: a changed file is loaded again, and two files called analysis.py stay apart.
-    name = "simstudy_user_" + hashlib.sha256(f"{path}\n{text}".encode()).hexdigest()[:16]
+    name = FILE_PREFIX + hashlib.sha256(f"{path}\n{text}".encode()).hexdigest()[:16]
     with _importing:
+        make_importable(Path(path).parent)
         if name not in sys.modules:
-            make_importable(Path(path).parent)
             module = sys.modules[name] = types.ModuleType(name)
             module.__file__ = path
             linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
@@ -75,12 +81,14 @@ def _from_source(reference: str, path: str, text: str) -> UserFunction:
                 if isinstance(error, KeyboardInterrupt):
                     raise
                 raise _unloadable(path, error) from None
+            note_modules()
         linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
     return _found(reference, sys.modules[name], (path, text))
 
 
-def from_module(reference: str) -> UserFunction:
+def from_module(reference: str, *folders: Path) -> UserFunction:
     name = reference.rpartition(":")[0]
+    make_importable(*folders)
     try:
         module = importlib.import_module(name)
     except (Exception, SystemExit) as error:
@@ -89,14 +97,8 @@ def from_module(reference: str) -> UserFunction:
                 f"there is no module '{name}'. Install it, or name a file, as in analysis.py:function."
             ) from None
         raise _unloadable(name, error) from None
+    note_modules(*map(str, folders))
     return _found(reference, module, None)
-
-
-def make_importable(folder: Path) -> None:
-    """Let the user's code import the modules beside it, without hiding installed ones."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-    importlib.invalidate_caches()
 
 
 def _unloadable(what: str, error: BaseException) -> SimstudyError:

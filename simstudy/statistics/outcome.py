@@ -54,7 +54,7 @@ class Collector:
         if isinstance(returned, Estimate | np.ndarray | int):
             return ((self.name, returned),)
         if hasattr(returned, "_asdict"):
-            returned = returned._asdict()
+            returned = {name: value for name, value in returned._asdict().items() if not name.startswith("_")}
         if not isinstance(returned, Mapping) and not hasattr(returned, "items"):
             return ((self.name, returned),)
         entries = [(str(label), value) for label, value in returned.items()]
@@ -80,7 +80,7 @@ def _numbers(value: Any, count: int | None, shared: bool = False) -> Any:
     array = np.ma.filled(value.astype(float), np.nan) if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
     if array.dtype.kind not in "fiub":
         raise TypeError(f"the statistic returned {brief(value)}, but must return {_EXPECTED}")
-    if array.size == 1 and (count in (None, 1) or shared) and (array.ndim or count is None or shared):
+    if array.size == 1 and (count in (None, 1) or shared):
         return float(array.reshape(-1)[0])
     if count is None:
         raise TypeError(f"the statistic returned values of shape {array.shape}, but must return {_EXPECTED}")

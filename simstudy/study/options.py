@@ -137,7 +137,12 @@ def _check_needs(draft: Draft, parts: Sequence[Part], given: set[str], params: M
                 draft.error(
                     part.role,
                     f"the {part.role} {part.name} needs '{name}', which the study does not give. "
-                    f"Set params.{name}, or sweep.{name} for several values.",
+                    + (
+                        f"Set params.{name}."
+                        if name in RESERVED
+                        else f"Set params.{name}, or sweep.{name} for several values."
+                    )
+                    + " For randomness of its own, ask for rng." * (name in ("replicate", "seed")),
                 )
 
 

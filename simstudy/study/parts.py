@@ -94,6 +94,4 @@ def _load(role: str, reference: str, draft: Draft) -> UserFunction:
         )
     if not all(word.isidentifier() for word in home.split(".")):
         raise SimstudyError(f"{role} = '{reference}' names no module or .py file. Write file.py:function.")
-    for folder in (draft.folder, Path.cwd()):
-        functions.make_importable(folder)
-    return functions.from_module(reference)
+    return functions.from_module(reference, draft.folder, Path.cwd())

@@ -68,3 +68,16 @@ def test_different_experiments_keep_their_own_results(cli):
 
 def test_one_bad_job_stops_all_before_any_work(cli):
     assert cli("-m", "dimension=2,3", "params.mean=[1,2]")[0] == 2 and not Path("runs").exists()
+
+
+def test_jobs_that_share_a_cell_or_gain_a_value(cli, here, same):
+    here("a.py", "def bad(x):\n    raise ValueError")
+    assert (
+        cli("-m", "statistic=a.py:bad,mean", "rho=0.1,0.2", "replicates=60", "output=sweep", "runner=sequential")[0]
+        == 1
+    )
+    assert cli("resume", "sweep", "rho=0.3")[0] == 1
+    ds = simstudy.load("sweep")
+    with pytest.warns(simstudy.SimstudyWarning):
+        same(ds, simstudy.run({"statistic": ["a.py:bad", "mean"], "rho": [0.1, 0.2, 0.3], "replicates": 60}))
+    assert json.loads(ds.attrs["problems"])[0]["count"] == 150

@@ -99,3 +99,10 @@ def test_a_missing_extra(cli, monkeypatch, module, arguments, extra):
     monkeypatch.setitem(sys.modules, module, None)
     status, _, err = cli(*arguments)
     assert status == 2 and len(err.splitlines()) == 1 and f'pip install ".[{extra}]"' in err
+
+
+def test_a_local_cluster_outlives_a_deadly_replicate(here):
+    here("a.py", "import os\ndef f(x):\n    return x[0, 0] if abs(x[0, 0] - 1.086) > 1e-3 else os._exit(1)")
+    with pytest.warns(simstudy.SimstudyWarning, match="worker process died"):
+        ds = simstudy.run({"statistic": "a.py:f", "replicates": 2, "runner": {"backend": "dask", "n_jobs": 1}})
+    assert ds.estimate.isnull().values.ravel().tolist() == [False, True]

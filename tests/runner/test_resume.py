@@ -103,7 +103,8 @@ def test_a_damaged_checkpoint_is_computed_again(here, monkeypatch, same, where, 
     path.write_bytes(data[:at] if cut else data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
     ds = simstudy.load("run")
     assert (ds.status == "pending").any() and ((ds.completed == 40) | (ds.status == "pending")).all()
-    assert cut or where < 0.1 or ds.completed.sum() >= 70
+    # One record is lost, and a task may hold the last batch of one cell and the first of the next.
+    assert cut or where < 0.1 or ds.completed.sum() >= 60
     with pytest.warns(SimstudyWarning, match="damaged"):
         same(simstudy.run(SMALL), simstudy.run(SMALL | {"output": None}))
 
@@ -134,7 +135,7 @@ def test_extending_gives_a_fresh_runs_results(here, same):
     more = {"structure": "ar1", "rho": [0.2, 0.4], "sample_size": 9, "statistic": "mean", "keep_samples": True}
     simstudy.run(base | more | {"replicates": 10, "sweep": {"sd": [3]}, "factorization": "block"})
     ds = simstudy.run(base | {"replicates": 45, "dimension": 2, "rho": 0.2})
-    union = {"structure": ["independent", "ar1"], "sample_size": [50, 9], "dimension": [5, 2], "rho": [0.5, 0.2, 0.4]}
+    union = {"structure": ["independent", "ar1"], "sample_size": [50, 9], "dimension": [5, 2], "rho": [0.2, 0.4]}
     union |= {"statistic": ["correlation", "mean"], "sweep": {"sd": [1, 2, 3]}, "factorization": ["auto", "block"]}
     same(ds, simstudy.run(more | union | {"replicates": 45}))
     old = {name: first[name] for name in first.status.dims}
@@ -199,3 +200,33 @@ def test_opening_results_runs_nothing(project, cli):
     Path("analysis.py").write_text("open('ran', 'w').close()")
     simstudy.load("run").load()
     assert (cli("summary", "run")[0], cli("report", "run")[0]) == (0, 0) and not Path("ran").exists()
+
+
+def test_gaps_and_a_varying_truth_survive_the_results_file(here, monkeypatch, same):
+    def corner(x):
+        return simstudy.Estimate(x[0, 0], truth=x[0, 1])
+
+    study = SMALL | {"statistic": [corner, "mean"], "keep_samples": True, "runner": {"batch_size": 10, "n_jobs": 1}}
+    path = unfinished(monkeypatch, study)
+    data = path.read_bytes()
+    path.write_bytes(data.replace(b'"start":', b'"strat":', 2))
+    with pytest.warns(SimstudyWarning, match="damaged"):
+        ds = simstudy.run(study | {"exclude": [{"rho": 0.1}]})
+    assert ds.estimate.sel(rho=0.1, replicate=0).isnull().all() and ds.estimate.sel(replicate=39).notnull().all()
+    same(simstudy.run(study), simstudy.run(study | {"output": None}))
+    assert simstudy.run(study | {"replicates": 41}).truth.sel(statistic="corner").isnull().all()
+
+
+@pytest.mark.parametrize("role", ["statistic=[mean,a.py:f]", "transform=a.py:f", "structure=a.py:f"])
+def test_a_mended_typo_is_computed_again(cli, here, same, role):
+    good = (
+        "def f(dimension):\n    return np.eye(dimension)" if "structure" in role else "def f(x):\n    return x.mean()"
+    )
+    good = "import numpy as np\n" + good.replace(".mean()", ".copy()" if "transform" in role else ".mean()")
+    study = [role, "replicates=60", "runner=sequential"]
+    here("a.py", good.replace("return ", "return typo."))
+    assert cli(*study, "output=run")[0] == 1
+    here("a.py", good)
+    status, _, err = cli("resume", "run", "params.level=0.95", "runner=sequential")
+    assert status == 0 and "typo" not in err
+    same(simstudy.load("run"), simstudy.run(None, study))

@@ -163,3 +163,31 @@ def test_the_fingerprint_follows_helpers_and_constants_but_not_the_rest(tmp_path
         == 4
     )
     assert fingerprint(functools.partial(of, source="a")) != fingerprint(functools.partial(of, source="b"))
+
+
+@pytest.mark.parametrize("batch_size", [1, 2, 3])
+def test_a_batched_transform_may_return_a_tuple(batch_size):
+    def split(x):
+        return x[..., :-1], x[..., -1]
+
+    study = {"replicates": 6, "statistic": lambda d: d[0].mean() - d[1].mean()}
+    plain = simstudy.run(study | {"transform": split, "runner": {"n_jobs": 1}})
+    ds = simstudy.run(study | {"transform": simstudy.batched(split), "runner": {"n_jobs": 1, "batch_size": batch_size}})
+    assert np.allclose(ds.estimate, plain.estimate, rtol=1e-12)
+
+
+def test_a_table_in_params_cannot_be_spoilt():
+    def f(x, table):
+        table.iloc[0, 0] += 1
+        return table.iloc[0, 0]
+
+    assert (run(statistic=f, params={"table": pd.DataFrame([[1.0]])}).estimate == 2).all()
+
+
+def test_target_mcse_waits_for_a_statistic_with_few_values():
+    def rare(x):
+        return 1.0 if x[0, 0] > 9 else np.nan
+
+    with pytest.warns(SimstudyWarning, match="hit the cap"):
+        ds = run(statistic=[rare, "mean"], target_mcse={"bias": 1}, replicates=160)
+    assert (ds.completed == 160).all() and "too few values" in ds.message.item()
