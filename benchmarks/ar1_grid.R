@@ -11,4 +11,4 @@ draw <- function(rho) {
   }
 }
 invisible(draw(0.5))
-cat(system.time(for (rho in (1:99) / 100) draw(rho))[["elapsed"]], basename(extSoftVersion()[["BLAS"]]))
+cat(system.time(for (rho in (1:99) / 100) draw(rho))[["elapsed"]], basename(dirname(extSoftVersion()[["BLAS"]])))

@@ -24,7 +24,7 @@ def normals() -> Lines:
     reused = np.zeros(shape)
 
     def own(out: np.ndarray) -> None:
-        fill_normals(out, shape[0], 0, shape[1], 1, 0, shape[1])
+        fill_normals(out, 0, shape[0], 0, shape[1], 1, 0, shape[1])
 
     times = race(
         {

@@ -38,7 +38,7 @@ def _with_xyzpy() -> object:
     import xyzpy
 
     runner = xyzpy.Runner(
-        by_hand.vectorised, "value", var_dims=["field", "replicate"], constants={"replicates": 10**6 // 20}
+        by_hand.vectorised, "value", var_dims={"value": ["field", "replicate"]}, constants={"replicates": 10**6 // 20}
     )
     with ThreadPoolExecutor(cores()) as pool, blas().limit(limits=1):
         return runner.run_combos({"seed": range(20)}, executor=pool, verbosity=0)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import os
+import queue
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -126,14 +127,26 @@ def _helpers(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="simstudy")
 
 
-def in_parallel(work: Callable[[int, int], None], count: int, threads: int) -> None:
-    """Call work(lo, hi) on `threads` ranges that cover range(count); one of them runs in this thread."""
-    step = -(-count // (8 * threads)) * 8  # Whole cache lines of float64 to each thread.
-    if step >= count:
+def in_parallel(work: Callable[[int, int], None], count: int, threads: int, shares: int = 1) -> None:
+    """Call work(lo, hi) on ranges that cover range(count), about `shares` for each thread, this one included.
+
+    With several shares, a thread that wakes late or is slowed down leaves its part to the others.
+    """
+    step = -(-count // (8 * threads * shares)) * 8  # Whole cache lines of float64.
+    if threads < 2 or step >= count:
         work(0, count)
         return
-    pool = _helpers(os.getpid())
-    others = [pool.submit(work, lo, min(lo + step, count)) for lo in range(step, count, step)]
-    work(0, step)
+    starts = queue.SimpleQueue[int]()
+    for start in range(0, count, step):
+        starts.put(start)
+
+    def take() -> None:
+        with contextlib.suppress(queue.Empty):
+            while True:
+                work(lo := starts.get_nowait(), min(lo + step, count))
+
+    others = [_helpers(os.getpid()).submit(take) for _ in range(threads - 1)]
+    take()
     for other in others:
-        other.result()
+        if not other.cancel():
+            other.result()

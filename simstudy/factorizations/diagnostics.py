@@ -8,6 +8,7 @@ import numpy as np
 
 from simstudy.factorizations.table import factorize
 from simstudy.machine import Array
+from simstudy.matrices import blas
 from simstudy.matrices.definiteness import Indefinite
 from simstudy.structures.dense import as_structure
 
@@ -39,10 +40,12 @@ def describe(covariance: Any) -> Description:
     eigenvalues = np.linalg.eigvalsh(matrix)[::-1].astype(float)
     try:
         factor = factorize(structure)
-    except Indefinite as error:
-        return _indefinite(matrix, eigenvalues, structure.tolerance, str(error))
+    except Indefinite as refusal:
+        return _indefinite(matrix, eigenvalues, structure.tolerance, str(refusal))
     root, variances = factor.colorize(np.eye(factor.noise_size)), matrix.diagonal()
-    root_error = float(np.abs(root.T @ root - matrix).max())
+    error = matrix.copy(order="C")
+    blas.subtract_gram(np.ascontiguousarray(root), error)
+    root_error = float(np.abs(np.triu(error)).max())
     if factor.rank and variances.max() > 1e6 * variances[variances > 0].min():
         eigenvalues[: factor.rank] = _graded_eigenvalues(root)[: factor.rank]
     eigenvalues[factor.rank :] = 0.0

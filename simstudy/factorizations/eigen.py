@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simstudy.factorizations import blas
 from simstudy.factorizations.rectangular import Rectangular
+from simstudy.matrices import blas
 from simstudy.matrices.definiteness import SLACK, refusal, standardize
 from simstudy.structures.base import Structure
 

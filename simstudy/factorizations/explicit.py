@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from simstudy.factorizations import blas
 from simstudy.factorizations.cholesky import cholesky
 from simstudy.factorizations.recursive import exchangeable_root, innovation_sd
 from simstudy.factorizations.triangular import Triangular, one_tile
 from simstudy.machine import Array, kernel
+from simstudy.matrices import blas
 from simstudy.structures.ar1 import AR1
 from simstudy.structures.base import Stationary
 from simstudy.structures.exchangeable import Exchangeable

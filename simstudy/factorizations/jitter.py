@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.factorizations import blas
 from simstudy.factorizations.triangular import Triangular
 from simstudy.machine import Array
+from simstudy.matrices import blas
 from simstudy.matrices.check import EPSILON
 from simstudy.matrices.definiteness import check_semidefinite, standardize
 from simstudy.structures.base import Structure

@@ -6,9 +6,9 @@ Here the first of them wins.
 
 import numpy as np
 
-from simstudy.factorizations import blas
 from simstudy.factorizations.rectangular import Rectangular
 from simstudy.machine import Array
+from simstudy.matrices import blas
 from simstudy.matrices.definiteness import SLACK, check_semidefinite, standardize
 from simstudy.structures.base import Structure
 

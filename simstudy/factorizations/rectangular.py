@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from simstudy.factorizations import blas
 from simstudy.factorizations.base import Factor
 from simstudy.machine import Array
+from simstudy.matrices import blas
 
 COLUMNS = 2048
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from simstudy.errors import SimstudyError
 from simstudy.machine import Array
+from simstudy.matrices import blas
 from simstudy.matrices.check import EPSILON, Labels, place
 
 # Rounding may push an eigenvalue of zero this many tolerances below zero before the matrix is refused.
@@ -43,11 +44,9 @@ def standardize(matrix: Array, labels: Labels = None) -> tuple[Array, Array]:
 
 def check_semidefinite(matrix: Array, zero: float, labels: Labels = None) -> None:
     """Raise `Indefinite` unless the matrix is a covariance, up to the tolerance `zero`."""
-    from scipy.linalg.lapack import dpotrf
-
-    shifted = standardize(matrix, labels)[0]
+    shifted = np.ascontiguousarray(standardize(matrix, labels)[0])
     shifted[np.diag_indices_from(shifted)] += SLACK * zero
-    if dpotrf(shifted.T, overwrite_a=True, clean=False)[1] != 0:
+    if blas.cholesky(shifted):
         raise refusal(matrix, labels)
 
 

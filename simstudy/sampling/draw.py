@@ -1,5 +1,6 @@
 """Replicates from a factor and a key, and the public `sample`."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -16,32 +17,35 @@ from simstudy.sampling.options import MAX_SAMPLE_SIZE, Sampler, in_order, sample
 from simstudy.streams.keys import key_from
 from simstudy.structures.dense import as_structure
 
-# Fewer normals than this for each thread take less time than waking it.
-THREAD_WORK = 100_000
+# With fewer numbers than this for each thread, a step takes less time than waking one.
+THREAD_NORMALS, THREAD_RECURSION = 100_000, 500_000
+SHARES = 4
+
+
+def _normals(z: Array, key: int, first: int, n: int, threads: int) -> None:
+    from simstudy.streams.philox import fill_normals
+
+    (rows, columns), threads = z.shape, max(threads, 1)
+    # By rows where there are enough: cores that write parts of one short row take its cache lines from each other.
+    if rows >= 8 * SHARES * threads:
+        in_parallel(lambda top, bottom: fill_normals(z, top, bottom, 0, columns, key, first, n), rows, threads, SHARES)
+    else:
+        in_parallel(lambda lo, hi: fill_normals(z, 0, rows, lo, hi, key, first, n), columns, threads, SHARES)
 
 
 def draw(factor: Factor, options: Sampler, key: int, replicates: range, n: int, threads: int = 1) -> Array:
     """The replicates as (replicates, n, dimension), a view of a buffer with one row for each variable."""
-    from simstudy.streams.philox import fill_gammas, fill_normals
+    from simstudy.streams.philox import fill_gammas
 
     count, first = len(replicates), replicates.start
     z = np.empty((factor.rows, count * n))
     x = z[: factor.dimension]
-    threads = max(1, min(threads, z.size // THREAD_WORK))
-    # Each thread takes its columns through both steps, unless the second needs all of them at once.
-    at_once = factor.uses_blas or options.exact
-
-    def work(lo: int, hi: int) -> None:
-        fill_normals(z, factor.noise_size, lo, hi, key, first, n)
-        if not at_once:
-            factor.apply(z, lo, hi)
-
     if z.size:
-        in_parallel(work, count * n, threads)
+        _normals(z[: factor.noise_size], key, first, n, min(threads, z.size // THREAD_NORMALS))
         if options.exact and factor.noise_size:
             whiten(z[: factor.noise_size].reshape(-1, count, n).transpose(1, 0, 2), factor)
-        if at_once:
-            factor.apply(z, 0, count * n)
+        sharing = 1 if factor.uses_blas else max(1, min(threads, z.size // THREAD_RECURSION))
+        in_parallel(functools.partial(factor.apply, z), count * n, sharing)
     if options.df and z.size:
         gammas = np.empty(count * n)
         fill_gammas(gammas, options.df / 2, key, first, n)

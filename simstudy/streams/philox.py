@@ -106,27 +106,33 @@ def _rotate(radius: float, v: float) -> tuple[Any, Any]:
 
 
 @inlined
-def _tile(key: Any, counters: Any, pair: int, scratch: Array, even: Array, odd: Array) -> None:
-    # Three short loops overlap better in the CPU than one long chain of dependent operations.
-    u, v = scratch[0], scratch[1]
+def _advance(key: Any, counters: Any, pair: int, stages: Array, even: Array, odd: Array) -> None:
+    """Move three tiles on by one stage each: to uniforms, to a radius, and to normals in `even` and `odd`.
+
+    The stages are independent, so the CPU overlaps them, which it cannot do within one long chain.
+    """
     for i in range(even.size):
-        u[i], v[i] = _uniforms(counters[0, i], counters[1, i] + U(pair), counters[2, i], NORMAL_LANE, key)
-    for i in range(even.size):
-        u[i] = math.sqrt(_minus_two_log(u[i]))
-    for i in range(even.size):
-        even[i], odd[i] = _rotate(u[i], v[i])
+        u, v, radius, turn = stages[i], stages[TILE + i], stages[2 * TILE + i], stages[3 * TILE + i]
+        stages[2 * TILE + i], stages[3 * TILE + i] = math.sqrt(_minus_two_log(u)), v
+        stages[i], stages[TILE + i] = _uniforms(
+            counters[0, i], counters[1, i] + U(pair), counters[2, i], NORMAL_LANE, key
+        )
+        even[i], odd[i] = _rotate(radius, turn)
 
 
-@kernel("void(f8[:, ::1], i8, i8, i8, u8, i8, i8)")
-def fill_normals(out: Array, rows: int, lo: int, hi: int, key: int, first: int, n: int) -> None:
-    """Fill out[:rows, lo:hi]. Row j is variable j; column c is observation c % n of replicate first + c // n."""
-    counters = np.empty((3, TILE), np.uint64)
-    scratch = np.empty((4, TILE))
-    pairs = (rows + 1) // 2
-    for start in range(lo, hi, TILE):
-        width = min(TILE, hi - start)
+@kernel("void(f8[:, ::1], i8, i8, i8, i8, u8, i8, i8)")
+def fill_normals(out: Array, top: int, bottom: int, lo: int, hi: int, key: int, first: int, n: int) -> None:
+    """Fill out[top:bottom, lo:hi], for an even `top`.
+
+    Row j is variable j; column c is observation c % n of replicate first + c // n.
+    """
+    counters, stages, spare = np.zeros((3, TILE), np.uint64), np.full(4 * TILE, 0.5), np.empty((2, TILE))
+    # The tiles under way, as their first row and column and their number of rows and columns.
+    leaving = following = (0, 0, 0, 0)
+    for start in range(lo, hi + 2 * TILE, TILE):  # Two empty tiles push the last ones out.
+        width = max(0, min(TILE, hi - start))
         # A few columns cannot fill the vector lanes, so then a tile holds several pairs of variables.
-        depth = 1 if width >= TILE // 4 else min(TILE // width, max(pairs, 1))
+        depth = 1 if width >= TILE // 4 or not width else min(TILE // width, max((bottom - top + 1) // 2, 1))
         for level in range(depth):
             observation, replicate = start % n, first + start // n
             for i in range(level * width, (level + 1) * width):
@@ -134,16 +140,18 @@ def fill_normals(out: Array, rows: int, lo: int, hi: int, key: int, first: int, 
                 observation += 1
                 if observation == n:
                     observation, replicate = 0, replicate + 1
-        for pair in range(0, pairs, depth):
-            direct = depth == 1 and 2 * pair + 1 < rows
-            even = out[2 * pair, start : start + width] if direct else scratch[2, : depth * width]
-            odd = out[2 * pair + 1, start : start + width] if direct else scratch[3, : depth * width]
-            _tile(key, counters, pair, scratch, even, odd)
-            if not direct:
-                for k in range(min(2 * depth, rows - 2 * pair)):
-                    source, target = scratch[2 + k % 2, k // 2 * width :], out[2 * pair + k, start:]
-                    for i in range(width):
-                        target[i] = source[i]
+        for entering in range(top, bottom if width else top + 1, 2 * depth):
+            row, column, rows, columns = leaving
+            lanes = max(depth * width, (following[2] + 1) // 2 * following[3], (rows + 1) // 2 * columns)
+            direct = rows == 2 and columns == lanes
+            even = out[row, column : column + lanes] if direct else spare[0, :lanes]
+            odd = out[row + 1, column : column + lanes] if direct else spare[1, :lanes]
+            _advance(key, counters, entering // 2, stages, even, odd)
+            for k in range(0 if direct else rows):
+                source, target = spare[k % 2, k // 2 * columns :], out[row + k, column:]
+                for i in range(columns):
+                    target[i] = source[i]
+            leaving, following = following, (entering, start, min(2 * depth, bottom - entering), width)
 
 
 @kernel("void(f8[::1], f8, u8, i8, i8)")

@@ -5,6 +5,7 @@ from scipy import stats
 
 from simstudy import AR1, Exchangeable, SimstudyError, factorize, sample
 from simstudy.sampling.copula import latent_structure
+from simstudy.sampling.draw import draw
 from simstudy.sampling.options import sampler
 from simstudy.sampling.population import Population
 
@@ -96,3 +97,9 @@ def test_the_population_is_what_a_large_sample_shows(options):
 def test_bad_input(covariance, options, message):
     with pytest.raises(SimstudyError, match=message):
         sample(covariance, 10, **options)
+
+
+@pytest.mark.parametrize("dimension, n", [(3, 400_000), (1001, 1200), (100_001, 11)])
+def test_threads_change_no_bit(dimension, n):
+    factor, options = factorize(AR1(dimension, 0.7)), sampler(dimension)
+    np.testing.assert_array_equal(*(draw(factor, options, 5, range(1), n, threads) for threads in (1, 3)))

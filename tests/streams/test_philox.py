@@ -26,7 +26,7 @@ KNOWN_ANSWERS = [
 
 def normals(variables, n, replicates=1, first=0, key=KEY):
     out = np.empty((variables, replicates * n))
-    philox.fill_normals(out, variables, 0, replicates * n, key, first, n)
+    philox.fill_normals(out, 0, variables, 0, replicates * n, key, first, n)
     return out.reshape(variables, replicates, n)
 
 
@@ -83,8 +83,19 @@ def test_gammas_follow_their_law(shape):
 def test_a_cpu_without_vector_or_fma_instructions_gives_the_same_bits(tmp_path):
     code = (
         "import hashlib, numpy; from simstudy.streams.philox import fill_normals; z = numpy.empty((7, 9000));"
-        f"fill_normals(z, 7, 0, 9000, {KEY}, 0, 30); print(hashlib.sha256(z).hexdigest())"
+        f"fill_normals(z, 0, 7, 0, 9000, {KEY}, 0, 30); print(hashlib.sha256(z).hexdigest())"
     )
     env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     digest = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True).stdout
     assert digest.strip() == hashlib.sha256(normals(7, 30, 300)).hexdigest()
+
+
+@pytest.mark.parametrize("rows, columns", [(1, 1), (2, 256), (5, 257), (7, 700), (131, 3), (300, 63), (9, 320)])
+def test_any_window_holds_the_same_normals(rows, columns):
+    """A single pair of rows in a single column has no neighbour in the pipeline."""
+    whole, pieces = np.full((2, rows + 1, columns + 1), np.nan)
+    philox.fill_normals(whole, 0, rows, 0, columns, KEY, 4, 11)
+    for top, column in np.ndindex((rows + 1) // 2, columns):
+        philox.fill_normals(pieces, 2 * top, min(2 * top + 2, rows), column, column + 1, KEY, 4, 11)
+    np.testing.assert_array_equal(whole, pieces)
+    assert np.isfinite(whole).sum() == rows * columns

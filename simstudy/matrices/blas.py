@@ -13,6 +13,9 @@ import numpy as np
 
 from simstudy.machine import Array
 
+# OpenBLAS 0.3.30 overruns a buffer in its threaded dsyrk, and so in dpotrf, from about 15,000 rows on.
+LARGEST_SYMMETRIC = 8000
+
 
 @functools.cache
 def _routine(name: str) -> Any:
@@ -44,6 +47,14 @@ def _call(name: str, *arguments: Any) -> None:
 
 def cholesky(a: Array) -> int:
     """Overwrite a's upper triangle with R, R'R = a. Returns 0, or the failing variable counted from 1."""
+    if len(a) > LARGEST_SYMMETRIC:
+        half = len(a) // 2
+        if failed := cholesky(a[:half, :half]):
+            return failed
+        solve_transposed(a[:half, :half], a[:half, half:])
+        subtract_gram(a[:half, half:], a[half:, half:])
+        failed = cholesky(a[half:, half:])
+        return failed and half + failed
     info = ctypes.c_int(0)
     _call("dpotrf", b"L", len(a), a, ctypes.byref(info))
     return info.value
@@ -61,7 +72,11 @@ def multiply_transposed(r: Array, b: Array) -> None:
 
 def subtract_gram(a: Array, c: Array) -> None:
     """c <- c - a'a, in the upper triangle."""
-    _call("dsyrk", b"L", b"N", len(c), len(a), -1.0, a, 1.0, c)
+    for top in range(0, len(c), LARGEST_SYMMETRIC):
+        rows, rest = slice(top, top + LARGEST_SYMMETRIC), slice(top + LARGEST_SYMMETRIC, None)
+        _call("dsyrk", b"L", b"N", len(c[rows]), len(a), -1.0, a[:, rows], 1.0, c[rows, rows])
+        if len(c[rest]):
+            add_product(a[:, rows], a[:, rest], c[rows, rest], scale=-1.0)
 
 
 def add_product(a: Array, b: Array, c: Array, scale: float = 1.0, keep: float = 1.0) -> None:
