@@ -1,4 +1,6 @@
 import dataclasses
+import shutil
+import subprocess
 import threading
 import tracemalloc
 import weakref
@@ -163,3 +165,11 @@ def test_target_mcse(same):
     assert "not reached" in ds.message.values.ravel()[1]
     assert_array_equal(ds.estimate.count("replicate"), ds.completed)
     assert_array_equal(ds.estimate[..., :300], simstudy.run(study | {"replicates": 300}).estimate)
+
+
+@pytest.mark.skipif(not shutil.which("ncdump"), reason="ncdump is not installed")
+def test_ncdump_reads_the_results(here):
+    simstudy.run({"rho": [0.1, 0.25], "replicates": 2, "output": "out"})
+    text = subprocess.check_output(["ncdump", "out/results.nc"], text=True)
+    assert "rho = 0.1, 0.25 ;" in text and 'structure = "ar1" ;' in text
+    assert "int64" not in text and "LL ;" not in text  # R has no 64-bit integers.
