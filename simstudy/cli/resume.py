@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from simstudy.cli import dry_run, launcher
@@ -39,7 +40,7 @@ def main(argv: list[str]) -> int:
     if hydra.overrides and not multirun:
         raise SimstudyError(f"{hydra.overrides[0]} is for a multirun, and {path} is a single run. Leave it out.")
     names = read_jobs(folder)["jobs"] if multirun else {"": ""}
-    jobs = {name: stored_study(path / number, _own(overrides, name, [*names][-1])) for name, number in names.items()}
+    jobs = {name: stored_study(path / names[name], own) for name, own in _shared_out(overrides, names).items()}
     launch = launcher.prepare(hydra)
     settings = Settings(args.allow_changed_code, progress_lines=True)
     if args.dry_run:
@@ -65,8 +66,14 @@ def _spelt_out(override: Override) -> Override:
     return replace(override, values=(compose(Draft({}), [override]).values["runner"],)) if named else override
 
 
-def _own(overrides: list[Override], job: str, last: str) -> list[Override]:
-    """New values of an axis that sets the jobs apart go to those with its last value, so that each is computed once."""
-    mine, lasts = (dict(re.findall(r"([\w./@-]+)=(.*?)(?= [\w./@-]+=|$)", name)) for name in (job, last))
-    axes = [key for key in mine if key in (*CORE_AXES, "statistic") or key.startswith("sweep.")]
-    return [o for o in overrides if o.key not in axes or mine[o.key] == lasts.get(o.key, mine[o.key])]
+def _shared_out(overrides: list[Override], jobs: Iterable[str]) -> dict[str, list[Override]]:
+    """Of the jobs that differ in one axis alone, the last gets its new values, so that each is computed once."""
+    places = {job: dict(re.findall(r"([\w./@-]+)=(.*?)(?= [\w./@-]+=|$)", job)) for job in jobs}
+    shared: dict[str, list[Override]] = {job: [] for job in places}
+    for override in overrides:
+        key = override.key
+        is_axis = key in (*CORE_AXES, "statistic") or key.startswith("sweep.")
+        last = {str(place | {key: ""}) if is_axis and key in place else job: job for job, place in places.items()}
+        for job in last.values():
+            shared[job].append(override)
+    return shared

@@ -32,6 +32,7 @@ class Factor(ABC):
     kind: ClassVar[str]
     # Whether `apply` runs on BLAS, which brings its own threads and prefers many columns at once.
     uses_blas: ClassVar[bool] = False
+    labels: ClassVar[tuple[str, ...] | None] = None  # `factorize` sets the variables' names, which are not saved.
 
     @property
     def noise_size(self) -> int:

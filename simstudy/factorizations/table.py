@@ -111,4 +111,6 @@ def factorize(covariance: Any, method: str = "auto", **options: Any) -> Factor:
         )
     structure = as_structure(covariance)
     assess(structure, name, options)
-    return METHODS[name].build(structure, **options)
+    factor = METHODS[name].build(structure, **options)
+    object.__setattr__(factor, "labels", structure.labels)
+    return factor

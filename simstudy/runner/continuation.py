@@ -121,13 +121,17 @@ def _changed_params(study: Study, old: Header, now: dict[str, Any]) -> list[str]
     }
     before, users = old.config["params"], asked_by(part for part in study.parts if part.function)
     usual = {name: value for name, value in FALLBACKS.items() if name not in users and name != "null_value"}
+
+    def spelt(params: dict[str, Any], name: str) -> str:
+        value = (usual | params).get(name)
+        # Where the variables have no names, the order of a mapping is their order.
+        return canonical(list(value.items()) if name in ("mean", "sd") and isinstance(value, dict) else value)
+
     return [
         f"params.{name} was {brief(before[name]) if name in before else 'not set'} and is now "
         f"{brief(now[name]) if name in now else 'not set'}"
         for name in dict.fromkeys([*before, *now])
-        if name in used
-        and canonical((usual | before).get(name)) != canonical((usual | now).get(name))
-        and (name not in FREE_PARAMS or name in users)
+        if name in used and spelt(before, name) != spelt(now, name) and (name not in FREE_PARAMS or name in users)
     ]
 
 

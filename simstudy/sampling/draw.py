@@ -88,8 +88,7 @@ def sample(
     """
     n = as_count(n, "n", least=0, most=MAX_SAMPLE_SIZE)
     source = covariance if isinstance(covariance, Factor) else as_structure(covariance)
-    labels = None if isinstance(source, Factor) else source.labels
-    mean, sd = in_order(mean, "mean", labels), in_order(sd, "sd", labels)
+    mean, sd = in_order(mean, "mean", source.labels), in_order(sd, "sd", source.labels)
     for name in options.keys() & {"seed", "random_state"}:
         raise SimstudyError(f"sample has no option '{name}'. Give the seed as rng.")
     settings = sampler(source.dimension, mean, sd, exact, distribution, df, margins, correlation_type)

@@ -6,6 +6,7 @@ So is what the function writes to: a counter, a log or a cache is no part of its
 
 import ast
 import contextlib
+import dis
 import functools
 import hashlib
 import importlib.util
@@ -35,7 +36,8 @@ def _parts(thing: Any, seen: set[int]) -> Iterator[str]:
     if isinstance(thing, functools.partial):
         yield from _parts(thing.func, seen)
         for name, value in [*enumerate(thing.args), *sorted(thing.keywords.items())]:
-            yield from (str(name), *_value(value, seen))
+            if not (inspect.isfunction(thing.func) and name in _written(_tree(thing.func))):
+                yield from (str(name), *_value(value, seen))
     elif inspect.isfunction(thing):
         yield from _function(thing, seen)
     elif inspect.ismethod(thing):
@@ -52,6 +54,12 @@ def _members(thing: Any, seen: set[int]) -> Iterator[str]:
     members = [(name, getattr(m, "__func__", m)) for owner in owners for name, m in vars(owner).items()]
     methods = [member for _, member in members if inspect.isfunction(member)]
     written = {name for method in methods if not method.__name__.endswith("init__") for name in _written(_tree(method))}
+    written = {
+        name.partition(".")[2]
+        for name in written
+        if name.partition(".")[0] in {"self", "cls", *(owner.__name__ for owner in owners)}
+    }
+    written |= {name for name, member in members if isinstance(member, functools.cached_property)}
     for method in methods:
         yield from _parts(method, seen) if not method.__name__.startswith("__") or _tree(method) else ()
     for name, value in members + ([] if inspect.isclass(thing) else list(getattr(thing, "__dict__", {}).items())):
@@ -70,7 +78,7 @@ def _function(function: types.FunctionType, seen: set[int]) -> Iterator[str]:
     for name, value in (captured | defaults | (function.__kwdefaults__ or {})).items():
         if name not in written and (tree or not isinstance(value, list | dict)):
             yield from _value(value, seen)
-    local = {*code.co_varnames, *code.co_cellvars, *code.co_freevars}
+    local = _locals(code)
     attributes = sorted({node.attr for node in nodes if isinstance(node, ast.Attribute)})
     scope = function.__globals__
     state = written if tree else {name for name in names if isinstance(scope.get(name), list | dict)}
@@ -78,6 +86,15 @@ def _function(function: types.FunctionType, seen: set[int]) -> Iterator[str]:
     for node in nodes:
         if isinstance(node, ast.Import | ast.ImportFrom):
             yield from _imported(node, names, attributes, scope, seen)
+
+
+def _locals(code: types.CodeType) -> set[str]:
+    """The variables of a function and of those inside it, unless it also reads a global of that name."""
+    codes = [code]
+    for outer in codes:
+        codes += [constant for constant in outer.co_consts if isinstance(constant, types.CodeType)]
+    read = {step.argval for each in codes for step in dis.get_instructions(each) if step.opname == "LOAD_GLOBAL"}
+    return {name for each in codes for name in (*each.co_varnames, *each.co_cellvars, *each.co_freevars)} - read
 
 
 def _globals(
@@ -89,7 +106,7 @@ def _globals(
     names = list(names)
     for name in names:
         value = scope.get(name)
-        for statement in bindings.get(name, ()):
+        for statement in () if inspect.ismodule(value) and not is_users(value) else bindings.get(name, ()):
             if isinstance(statement, ast.ImportFrom):
                 yield from () if callable(value) else _imported(statement, [name], attributes, scope, seen)
                 continue
@@ -139,24 +156,31 @@ def _value(value: Any, seen: set[int], depth: int = 0) -> Iterator[str]:
             yield from _value(item, seen, depth + 1)
     elif callable(value) or is_users(type(value)):
         yield from _parts(value, seen) if is_users(value) else [getattr(value, "__name__", "")]
-    elif hasattr(type(value), "__array__") and (array := np.asarray(value)).dtype != object:
-        yield hashlib.sha256(array.tobytes()).hexdigest()
+    elif hasattr(type(value), "__array__"):
+        array = np.asarray(value)
+        yield from map(str, getattr(value, "columns", ()))
+        if array.dtype == object:
+            yield from _value(array.tolist(), seen, depth + 1)
+        else:
+            yield hashlib.sha256(array.tobytes()).hexdigest()
 
 
 def _written(tree: ast.AST | None) -> set[str]:
-    """The outer names and the attributes that code assigns to, or changes in place."""
+    """What code assigns to outside itself, or changes in place: `self.log.append(x)` gives self and self.log."""
     found: set[str] = set()
     for node in ast.walk(tree or ast.Pass()):
         if isinstance(node, ast.Global | ast.Nonlocal):
             found.update(node.names)
-        elif isinstance(node, ast.Subscript | ast.Attribute) and (
+            continue
+        changing = isinstance(node, ast.Subscript | ast.Attribute) and (
             isinstance(node.ctx, ast.Store) or getattr(node, "attr", None) in _CHANGING
-        ):
-            target: ast.expr = node
-            while isinstance(target, ast.Subscript | ast.Attribute):
-                found.add(getattr(target, "attr", ""))
-                target = target.value
-            found.add(getattr(target, "id", ""))
+        )
+        target = node.value if isinstance(node, ast.keyword) and node.arg == "out" else node if changing else None
+        attribute = ""
+        while isinstance(target, ast.Subscript | ast.Attribute):
+            attribute, target = getattr(target, "attr", ""), target.value
+        if isinstance(target, ast.Name):
+            found |= {target.id, f"{target.id}.{attribute}"}
     return found
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import SimstudyError, suggestion
-from simstudy.statistics.modules import FILE_PREFIX, is_stale, is_users, make_importable, note_modules
+from simstudy.statistics.modules import FILE_PREFIX, is_stale, is_users, make_importable, note_modules, refresh
 from simstudy.statistics.problems import describe_error, user_traceback
 
 _importing = threading.RLock()
@@ -70,6 +70,7 @@ def _from_source(reference: str, path: str, text: str) -> UserFunction:
     name = FILE_PREFIX + hashlib.sha256(f"{path}\n{text}".encode()).hexdigest()[:16]
     with _importing:
         make_importable(Path(path).parent)
+        refresh(text, Path(path).parent)
         if name not in sys.modules:
             module = sys.modules[name] = types.ModuleType(name)
             module.__file__ = path
@@ -89,6 +90,7 @@ def _from_source(reference: str, path: str, text: str) -> UserFunction:
 def from_module(reference: str, *folders: Path) -> UserFunction:
     name = reference.rpartition(":")[0]
     make_importable(*folders)
+    refresh(f"import {name}", *folders)
     try:
         module = importlib.import_module(name)
     except (Exception, SystemExit) as error:

@@ -7,6 +7,7 @@ import contextlib
 import importlib
 import inspect
 import os
+import re
 import struct
 import sys
 import sysconfig
@@ -57,11 +58,33 @@ def make_importable(*folders: Path) -> None:
     sys.path[:] = [entry for entry in sys.path if entry not in ours] + ours
     _added[:] = ours
     importlib.invalidate_caches()
-    loaded = note_modules(*names)
-    # Any of them may hold names from the one that is out of date.
-    if any(is_stale(name) or _is_hidden(name, file, folders) for name, file in loaded.items()):
-        for name in [*loaded, *(name for name in sys.modules if name.startswith(FILE_PREFIX))]:
-            del sys.modules[name]
+
+
+def refresh(source: str, *folders: Path) -> None:
+    """Bring up to date the user's modules that this source imports, directly or not."""
+    loaded, seen, used = note_modules(*map(str, folders)), set[str](), list[str]()
+
+    def follow(text: str) -> None:
+        words = set(re.findall(r"\w+", " ".join(re.findall(r"(?:from\s+\S+\s+)?\bimport\s+(?:\([^)]*|.*)", text))))
+        for name in [name for name in loaded if name.rpartition(".")[2] in words]:
+            if name not in seen:
+                seen.add(name)
+                with contextlib.suppress(OSError):
+                    follow(Path(loaded[name]).read_text("utf-8", "replace"))
+                used.append(name)
+
+    follow(source)
+    hidden = any(_is_hidden(name, loaded[name], folders) for name in used)
+    if not hidden and not any(map(is_stale, used)):
+        return
+    # All of them, since any may hold names from the one that is out of date. A reload keeps a session's own handles.
+    for name in used:
+        try:
+            sys.modules.pop(name) if hidden else importlib.reload(sys.modules[name])
+        except (Exception, SystemExit):  # The import that follows meets the error again, and reports it.
+            sys.modules.pop(name, None)
+    for name in [name for name in sys.modules if name.startswith(FILE_PREFIX)]:
+        del sys.modules[name]
 
 
 def note_modules(*folders: str) -> dict[str, str]:

@@ -82,7 +82,11 @@ def _from_python(value: Any, depth: int) -> Any:
         raise SimstudyError(f"{value} is past the limit of {MAX_GRID:,} values. Use a larger step.")
     value = written(value)
     if isinstance(value, Mapping):
-        named = {key: by_name(value[key]) for key in ("mean", "sd") if key in value}
+        named = {
+            key: [by_name(entry) for entry in given] if isinstance(given, list | tuple) else by_name(given)
+            for key, given in value.items()
+            if key in ("mean", "sd")
+        }
         return {str(key): _from_python(item, depth + 1) for key, item in {**value, **named}.items()}
     if isinstance(value, list | tuple | range):
         return [_from_python(item, depth + 1) for item in value]

@@ -46,7 +46,10 @@ class _StudySource(FileConfigSource):
 
 
 def _primary(defaults: Any, choices: list[str], own: dict[str, Any]) -> dict[str, Any]:
-    """The config that Hydra starts from. It holds the user's own values only if something follows `_self_`."""
+    """The config that Hydra starts from. It holds the user's own values only if something follows `_self_`.
+
+    A group that does takes its entry out of `choices`.
+    """
     if not isinstance(defaults, list):
         raise SimstudyError(f"defaults = {brief(defaults)} must be a list, such as [{{experiment: demo}}].")
     plain: list[Any] = []
@@ -54,8 +57,11 @@ def _primary(defaults: Any, choices: list[str], own: dict[str, Any]) -> dict[str
     for entry in defaults:
         group = str(next(iter(entry), "")).removeprefix("override ").lstrip("/") if isinstance(entry, dict) else None
         choice = next(iter(entry.values())) if group else None
-        if group in GROUPS and "_self_" in plain and choice and not any(c.startswith(f"{group}=") for c in choices):
-            plain.append(f"{group}/{choice}")
+        if group in GROUPS and "_self_" in plain:
+            for text in [text for text in choices if text.startswith(f"{group}=")]:
+                choice = text.partition("=")[2]
+                choices.remove(text)
+            plain += [f"{group}/{choice}"] if choice not in (None, "null") else []
         elif group in GROUPS or (group or "").startswith("hydra/"):
             overriding.append({f"override /{group}": choice})
         elif entry not in ("config", "/config"):

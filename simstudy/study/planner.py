@@ -213,6 +213,11 @@ class _Planner:
         labels = structure.labels if structure else None
         for name in ("mean", "sd"):
             if isinstance(values.get(name), dict):
+                if structure is None:
+                    raise SimstudyError(
+                        f"{name} is given by name, but {source.part.name} names its variables only when it is called. "
+                        "Give a plain list, in their order."
+                    )
                 values[name] = in_order(values[name], name, labels)
         options = self.once(
             f"sampler {hash(labels)}",

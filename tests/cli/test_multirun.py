@@ -81,3 +81,10 @@ def test_jobs_that_share_a_cell_or_gain_a_value(cli, here, same):
     with pytest.warns(simstudy.SimstudyWarning):
         same(ds, simstudy.run({"statistic": ["a.py:bad", "mean"], "rho": [0.1, 0.2, 0.3], "replicates": 60}))
     assert json.loads(ds.attrs["problems"])[0]["count"] == 150
+
+
+def test_a_new_value_reaches_every_row_of_an_uneven_multirun(cli):
+    cli("-m", "dimension=3,5", "rho=0.2,0.8", "replicates=2", "output=sweep")
+    cli("-m", "dimension=3,4", "rho=0.9,0.95", "replicates=2", "output=sweep")
+    assert cli("resume", "sweep", "rho=0.5")[0] == 0
+    assert simstudy.load("sweep").status.sel(rho=0.5).values.ravel().tolist() == ["ok"] * 3

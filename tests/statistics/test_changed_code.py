@@ -54,6 +54,8 @@ USES_K = "def f(x):\n    return K\n"
         "def f(x):\n    from helpers import K\n    return K",
         "K = {}\nK['a'] = @\n" + USES_K,
         "try:\n    K = @\nfinally:\n    pass\n" + USES_K,
+        "import pandas\ndef make(t):\n    return lambda x: t\nf = make(pandas.DataFrame({'w': [@], 'g': ['a']}))",
+        "class A:\n    def __call__(self, d):\n        d.loc[0] = self.loc\nf = A()\nf.loc = @",
         "class K:\n    W = @\n" + USES_K,
         "class M:\n    def __init__(self, k):\n        self.k = k\n"
         "    def __call__(self, x):\n        return self.k\nf = M(@)",
@@ -94,3 +96,31 @@ def test_a_scripts_cached_helper_reaches_the_workers(here):
         assert (simstudy.run(study).estimate == 24).all()
     """
     subprocess.run([sys.executable, here("script.py", script)], check=True)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def f(x):\n    return sum(n for n in x) + (lambda res: res)(1)\nn = res = @",
+        "import numpy as np\ndef f(x):\n    return np.sum(x)\nnp.note = @\ndel np.note",
+        "import functools\ndef g(x, log):\n    log.append(x)\nf = functools.partial(g, log=[@])",
+    ],
+)
+def test_what_is_no_part_of_the_function_does_not_count(here, tmp_path, source):
+    first, second = (
+        fingerprint(from_file("a.py:f", tmp_path / here("a.py", source.replace("@", k))).call) for k in "12"
+    )
+    assert first == second
+
+
+def test_modules_that_the_study_does_not_use_are_left_alone(here, tmp_path, monkeypatch):
+    sys.path.append(str(tmp_path))
+    here("helpers.py", "K = 1\ndef g(x):\n    return K")
+    here("my_plots.py", "A = 1")
+    helpers, plots = map(importlib.import_module, ("helpers", "my_plots"))
+    helpers.K = 3
+    assert value({"statistic": "helpers:g"}) == 3
+    here("my_plots.py", "A = 22")
+    assert value({"statistic": "helpers:g"}) == 3 and sys.modules.pop("my_plots") is plots
+    here("helpers.py", "def g(x):\n    return 40")
+    assert value({"statistic": "helpers:g"}) == helpers.g(0) == 40

@@ -200,6 +200,7 @@ def test_what_follows_self_wins_and_a_file_can_fix_a_swept_value(here):
     found = config(here("s.yaml", f"defaults: [_self_, base]\n{own}"))
     assert (found["sample_size"], found["seed"], found["rho"]) == ([7], 5, [0, 0.1, 0.2])
     assert config(here("s.yaml", f"defaults: [_self_, {{experiment: correlated_assets}}]\n{own}"))["rho"] == [0, 0.8]
+    assert config("s.yaml", "experiment=upper_triangle")["sample_size"] == [10]
     assert config(here("s.yaml", "experiment: exact_moments\nparams: {exact: true}"))["sweep"] == {}
 
 
@@ -231,11 +232,20 @@ def test_one_definition_of_the_data_is_one_stream(structure, spellings):
     assert [ds.estimate.item() for ds in rest] == pytest.approx([first.estimate.item()] * len(rest), rel=1e-10)
 
 
-def test_a_mean_by_name_follows_the_variables():
+def test_a_mean_by_name_follows_the_variables(here):
     matrix, mean = pd.DataFrame(np.eye(2), ["a", "b"], ["a", "b"]), pd.Series({"b": 100, "a": 0})
     assert simstudy.sample(matrix, 5, mean, exact=True).mean(axis=0) == pytest.approx([0, 100])
     study = {"structure": "matrix", "replicates": 1, "statistic": "mean"}
     assert simstudy.run(study | {"params": {"matrix": matrix, "mean": mean, "variables": "b"}}).truth == 100
+    assert simstudy.sample(simstudy.factorize(matrix), 5, mean, exact=True).mean(axis=0) == pytest.approx([0, 100])
+    swept = simstudy.run(study | {"params": {"matrix": matrix}, "sweep": {"mean": [mean, mean + 1]}})
+    assert swept.truth.values.ravel().tolist() == [0, 1]
+    with pytest.raises(SimstudyError, match="plain list"):
+        simstudy.run({"structure": lambda dimension: matrix, "dimension": 2, "params": {"mean": mean}})
+    unnamed = {"dimension": 2, "replicates": 1, "output": "run"}
+    simstudy.run(unnamed | {"params": {"mean": mean}})
+    with pytest.raises(SimstudyError, match="params.mean was"):
+        simstudy.run(unnamed | {"params": {"mean": mean.sort_index()}})
     with pytest.raises(SimstudyError, match="but the variables are"):
         simstudy.run(study | {"params": {"matrix": matrix, "sd": {"a": 1, "c": 2}}})
 
