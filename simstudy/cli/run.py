@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import shutil
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,8 +13,8 @@ from simstudy.cli.console import say, tell
 from simstudy.cli.finish import finish, finish_jobs
 from simstudy.cli.stopping import Guard
 from simstudy.errors import SimstudyError
-from simstudy.results.folder import RunFolder
-from simstudy.runner.attempt import Settings, into_folder
+from simstudy.results.folder import RunFolder, locate
+from simstudy.runner.attempt import NothingRan, Settings, into_folder
 from simstudy.runner.continuation import checked
 from simstudy.runner.multirun import expand, register_jobs
 from simstudy.study.compose import compose, read_source
@@ -88,11 +89,19 @@ def _folder(study: Study, name: str) -> Iterator[Path]:
         except OSError as error:
             if not path.is_dir():
                 raise SimstudyError(f"{path} cannot be made: {error.strerror}. Set output to another folder.") from None
+    newest = locate(parent / "latest")
     try:
         yield path
+    except NothingRan:
+        shutil.rmtree(path, ignore_errors=True)
+        if newest.name != "latest":
+            _point_latest(newest)
+        elif not newest.is_dir():
+            newest.unlink(missing_ok=True)
+        raise
     finally:
-        with contextlib.suppress(OSError):
-            for folder in (path, *made):
+        for folder in (path, *made):
+            with contextlib.suppress(OSError):
                 folder.rmdir()
 
 

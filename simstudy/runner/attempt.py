@@ -33,6 +33,10 @@ RECENT: collections.OrderedDict[str, Draft] = collections.OrderedDict()
 REMEMBERED = 64
 
 
+class NothingRan(SimstudyError):
+    """Every cell was refused once its matrix was factored."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """`job` marks a job of a multirun. `on_start` is told the folder, once there is something to resume."""
@@ -200,4 +204,4 @@ def _compute(
             show_progress.reset(token)
     # Some refusals show only once a matrix is factored. If they leave nothing at all, the input was bad.
     if scheduler.refusals and not settings.job and not ledger.seconds.any():
-        raise SimstudyError(f"no cell can run: {scheduler.refusals[0]}")
+        raise NothingRan(f"no cell can run: {scheduler.refusals[0]}")

@@ -47,7 +47,7 @@ def from_callable(function: Callable[..., Any]) -> UserFunction:
     if is_users(named) and is_stale(named.__module__):
         raise SimstudyError(
             f"the file of {named.__module__} has changed since it was imported, so workers would run other code than "
-            f"this session. Reload it with importlib.reload, or name the function as '{reference}'."
+            f"this process. Reload it with importlib.reload, or name the function as '{reference}'."
         )
     return UserFunction(named.__name__, reference, function, given_directly=True)
 

@@ -77,7 +77,7 @@ def refresh(source: str, *folders: Path) -> None:
     hidden = any(_is_hidden(name, loaded[name], folders) for name in used)
     if not hidden and not any(map(is_stale, used)):
         return
-    # All of them, since any may hold names from the one that is out of date. A reload keeps a session's own handles.
+    # All of them, since any may hold names from the one that is out of date. A reload keeps a notebook's own handles.
     for name in used:
         try:
             sys.modules.pop(name) if hidden else importlib.reload(sys.modules[name])

@@ -98,3 +98,10 @@ def test_inspect(cli, here):
     assert status == 1 and "smallest eigenvalue is -1" in out
     assert cli("inspect", here("skew.csv", "0.8,0.2\n0.1,1.4\n"))[0] == 2
     assert cli("inspect", "skew.csv", "triangle=upper")[0] == 0
+
+
+def test_a_matrix_refused_when_factored_leaves_no_run(cli):
+    singular = ["structure=matrix", "params.matrix=[[1,1],[1,1]]", "factorization=cholesky"]
+    assert cli(*singular)[0] == 2 and not Path("runs").exists()
+    assert (cli("replicates=3")[0], cli(*singular)[0]) == (0, 2)
+    assert simstudy.load("runs/study/latest").completed == 3 and len(list(Path("runs/study").iterdir())) == 2
