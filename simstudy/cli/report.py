@@ -29,7 +29,7 @@ def main(argv: list[str]) -> int:
     output = args.output or (source.parent if source.is_file() else source) / "report.html"
     with load(source) as ds:
         text, caution = page(ds, source), unfinished(ds)
-    with saving(output.expanduser()) as temporary:
+    with saving(output) as temporary:
         temporary.write_text(text, "utf-8")
     tell(caution)
     say(str(output))

@@ -15,7 +15,7 @@ from simstudy.report.markup import Html, aside, definitions, folded, join, parag
 from simstudy.report.section import Section
 from simstudy.report.wording import counted, label, listing, settings
 from simstudy.results.header import Header
-from simstudy.study.axes import text_label
+from simstudy.runner.closing import replay_command
 
 MOST_VALUES, MOST_MESSAGES, LONGEST_MESSAGE, LONGEST_CONFIG = 24, 12, 600, 100_000
 OPTIONAL = ("transform", "only", "exclude", "common_random_numbers", "keep_samples", "target_mcse")
@@ -111,11 +111,10 @@ def _reasons(like: xr.DataArray, message: np.ndarray, chosen: np.ndarray) -> lis
 def _case(case: Case, ds: xr.Dataset, source: Path) -> Html:
     heading = f"{label(case.kind).capitalize()} in {label(case.source)}, {counted(case.count, 'time')}: "
     at = {name: value for name, value in case.at.items() if name == "replicate" or ds.sizes.get(name) != 1}
-    command = shlex.join(["simstudy", "replay", str(source), *(f"{name}={text_label(v)}" for name, v in at.items())])
     return folded(
         heading + label(" ".join(case.message.split()), LONGEST_MESSAGE),
         tag("pre", case.traceback[-4000:]) if case.traceback else "",
-        paragraph("The first case: ", tag("code", command[:4000])),
+        paragraph("The first case: ", tag("code", replay_command(source, at)[:4000])),
     )
 
 

@@ -6,7 +6,7 @@ and merging are all one operation: a ledger absorbs others whose axes are part o
 
 import bisect
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -58,14 +58,12 @@ class Track:
             yield self.segments[i]
 
     def gaps(self, stop: int) -> list[tuple[int, int]]:
-        edges = [0, *(edge for s in self.within(0, stop) for edge in (s.start, s.stop)), stop]
-        return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+        return _between(((s.start, s.stop) for s in self.within(0, stop)), stop)
 
     def spans(self) -> list[tuple[int, int]]:
         """The stretches of replicates that it has."""
         stop = self.segments[-1].stop if self.segments else 0
-        edges = [0, *(edge for gap in self.gaps(stop) for edge in gap), stop]
-        return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+        return _between(self.gaps(stop), stop)
 
     def true_value(self, label: str) -> float:
         """NaN also where the replicates gave different ones."""
@@ -79,6 +77,12 @@ class Track:
                 low, high = max(start, segment.start), min(start + len(out), segment.stop)
                 values = column[low - segment.start : high - segment.start]
                 out[(slice(low - start, high - start), *map(slice, values.shape[1:]))] = values
+
+
+def _between(spans: Iterable[tuple[int, int]], stop: int) -> list[tuple[int, int]]:
+    """What these ordered spans leave of range(stop)."""
+    edges = [0, *(edge for span in spans for edge in span), stop]
+    return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
 
 
 class Ledger:

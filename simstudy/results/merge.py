@@ -61,9 +61,10 @@ def merged_header(headers: Sequence[Header]) -> tuple[Header, list[dict[str, Any
     order = [name for name in dict.fromkeys([*CORE_AXES, *first.axes]) if any(name in h.axes for h in headers)]
     axes = {name: joined(h.axes[name] for h in headers if name in h.axes) for name in order}
     axes |= {name: union([], values) for name, values in extra.items()}
+    replicates = max(header.replicates for header in headers)
     config = first.config | {key: joined(c[key] for c in configs) for key in (*CORE_AXES, "statistic")}
     config |= {
-        "replicates": max(header.replicates for header in headers),
+        "replicates": replicates,
         "keep_samples": any(c["keep_samples"] for c in configs),
         "params": {name: value for name, value in first.config["params"].items() if name not in swept},
         "sweep": {name: axes[name] for name in first.config["sweep"]} | {n: union([], v) for n, v in swept.items()},
@@ -73,7 +74,7 @@ def merged_header(headers: Sequence[Header]) -> tuple[Header, list[dict[str, Any
         axes=axes,
         factor_options=joined(h.factor_options for h in headers),
         statistics=joined(h.statistics for h in headers),
-        replicates=max(header.replicates for header in headers),
+        replicates=replicates,
         config=config,
         identity={
             "code": _united(h.identity["code"] for h in headers),

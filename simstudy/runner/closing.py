@@ -3,7 +3,9 @@
 import collections
 import shlex
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from simstudy.results.ledger import Ledger
 from simstudy.statistics.problems import Problem
@@ -44,6 +46,10 @@ def _cells(ledger: Ledger, status: str, verb: str, most: int) -> str:
     return "\n".join(lines)
 
 
+def replay_command(run: Path, at: Mapping[str, Any]) -> str:
+    return shlex.join(["simstudy", "replay", str(run), *(f"{name}={text_label(value)}" for name, value in at.items())])
+
+
 def _problem(ledger: Ledger, problem: Problem, folder: Path | None) -> str:
     head = f"{problem.kind.capitalize()} in {problem.source}, {problem.count:,} time{'s' * (problem.count > 1)}"
     if problem.kind == "warning":
@@ -52,14 +58,7 @@ def _problem(ledger: Ledger, problem: Problem, folder: Path | None) -> str:
     at = {name: value for name, value in header.values_at(problem.cell).items() if len(header.axes[name]) > 1}
     at = {"replicate": problem.replicate, **at}
     if folder:
-        way = shlex.join(
-            [
-                "simstudy",
-                "replay",
-                str(folder),
-                *(f"{name}={text_label(value)}" for name, value in at.items()),
-            ]
-        )
+        way = replay_command(folder, at)
     else:
         way = f"simstudy.replay(results, {', '.join(f'{name}={value!r}' for name, value in at.items())})"
     detail = f":\n{textwrap.indent(problem.traceback.rstrip(), '  ')}" if problem.traceback else f": {problem.message}"

@@ -16,13 +16,14 @@ from typing import Any
 
 FILE_PREFIX = "simstudy_user_"  # Begins the name of a module that was loaded as file.py.
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_NOT_USERS = frozenset({"simstudy", *sys.stdlib_module_names})
 _added: list[str] = []
 # By module: its spec, which a reload replaces, and the time and size of its file when it was first seen.
 _seen: dict[str, tuple[Any, tuple[int, int]]] = {}
 
 
 def is_users_file(name: str, file: str) -> bool:
-    own = name.partition(".")[0] not in {"simstudy", *sys.stdlib_module_names}
+    own = name.partition(".")[0] not in _NOT_USERS
     return own and not file.startswith(_INSTALLED) and "site-packages" not in file
 
 

@@ -210,6 +210,7 @@ class _Planner:
             raise NotApplicable(f"{source.part.name} has its own size, dimension = {structure.dimension}")
         if not source.fixes_size and dimension not in self.dimension:
             raise NotApplicable(f"dimension = {dimension} is only the size of another structure")
+        # Sources keep their labels alive, so id() tells them apart, without reading every name for every cell.
         labels = structure.labels if structure else None
         for name in ("mean", "sd"):
             if isinstance(values.get(name), dict):
@@ -220,7 +221,7 @@ class _Planner:
                     )
                 values[name] = in_order(values[name], name, labels)
         options = self.once(
-            f"sampler {hash(labels)}",
+            f"sampler {id(labels)}",
             [*SAMPLER.asks, "dimension"],
             lambda: sampler(dimension, **SAMPLER.receives(values)),
         )
@@ -286,7 +287,7 @@ class _Planner:
             return calls, tuple(notes)
 
         labels = structure and structure.labels
-        return self.once(f"calls {labels}", [*asked_by(parts), "dimension", "sample_size"], make)
+        return self.once(f"calls {id(labels)}", [*asked_by(parts), "dimension", "sample_size"], make)
 
     def builtin_call(self, part: Part, structure: Structure | None) -> BuiltinCall:
         options = part.receives(self.values)
